@@ -1,0 +1,34 @@
+import { LanyardError } from '../errors.js';
+import { isObject } from '../schema.js';
+import { type Http, outage } from '../transport/http.js';
+import { describeUrl, parseUrl } from '../transport/urls.js';
+
+/** Fetches a public JSON document, following redirects within its origin. `fix` says which option leads here. */
+export async function fetchDocument(
+  http: Http,
+  url: URL,
+  fix: string,
+  redirectsLeft = 3,
+): Promise<Record<string, unknown>> {
+  const answer = await http.askProvider(url, { headers: { accept: 'application/json' } });
+  if (answer.ok && isObject(answer.json)) return answer.json;
+
+  const location = answer.status >= 300 && answer.status < 400 && answer.headers.get('location');
+  const target = location ? parseUrl(location, url) : undefined;
+  if (target?.origin === url.origin && redirectsLeft > 0) {
+    return fetchDocument(http, target, fix, redirectsLeft - 1);
+  }
+  if (target) {
+    throw new LanyardError(
+      'invalid_response',
+      `${describeUrl(url)} redirects to ${describeUrl(target)}. ${fix}`,
+    );
+  }
+  if (answer.ok && answer.json !== undefined) {
+    throw new LanyardError('invalid_response', `${describeUrl(url)} did not give a JSON object. ${fix}`);
+  }
+  // A proxy in front of a provider that is restarting answers with any status, as does a wrong address.
+  const error = outage(answer, answer.ok ? ' without usable JSON' : '');
+  if (answer.status < 429) error.message += ` If it lasts: ${fix}`;
+  throw error;
+}

@@ -1,0 +1,62 @@
+import { LanyardError } from './errors.js';
+
+/** Why a session was ended. */
+export type LogoutReason = 'user' | 'app' | 'provider' | 'replaced' | 'grant_ended' | 'identity_changed';
+
+/** Work that can fail with no caller to throw to, or whose failure is answered over HTTP. */
+export type Operation =
+  | 'discovery'
+  | 'id_token'
+  | 'introspection'
+  | 'revalidation'
+  | 'revocation'
+  | 'logout'
+  | 'backchannel_logout'
+  | 'store';
+
+/** What `onEvent` receives. No event holds a token or a secret. */
+export type LanyardEvent =
+  | { type: 'login'; sessionId: string; sub: string }
+  | { type: 'login_failed'; error: LanyardError }
+  | { type: 'refresh'; sessionId: string; sub: string; rotated: boolean }
+  | { type: 'refresh_failed'; sessionId: string; sub: string; error: LanyardError }
+  | { type: 'logout'; sessionId: string; sub: string; reason: LogoutReason }
+  | { type: 'failure'; operation: Operation; error: LanyardError }
+  | { type: 'warning'; code: 'memory_store' | 'no_refresh_token' | 'unreadable_session'; message: string };
+
+export type Emit = (event: LanyardEvent) => void;
+
+const LOG_INTERVAL_MS = 60_000;
+/** Keyed by event type and code, so bounded by their number. */
+const lastLogged = new Map<string, number>();
+
+function log(kind: string, message: string): void {
+  const last = lastLogged.get(kind);
+  if (last !== undefined && Date.now() - last < LOG_INTERVAL_MS) return;
+  lastLogged.set(kind, Date.now());
+  console.error(`lanyard: ${kind}: ${message}`);
+}
+
+function logOperatorFaults(event: LanyardEvent): void {
+  if (event.type === 'warning') log(event.code, event.message);
+  else if ('error' in event && event.error.status >= 500) {
+    log(`${event.type} (${event.error.code})`, event.error.message);
+  }
+}
+
+/** A listener that throws or rejects cannot disturb the work that it listens to. */
+export function createEmitter(listener: (event: LanyardEvent) => unknown = logOperatorFaults): Emit {
+  const deliver = async (event: LanyardEvent) => listener(event);
+  return (event) => {
+    deliver(event).catch(() => log('onEvent', `The listener threw on a "${event.type}" event.`));
+  };
+}
+
+/** A `catch` handler for work whose failure must not reach a caller. */
+export function reportAs(emit: Emit, operation: Operation): (error: unknown) => undefined {
+  return (error) => {
+    if (error instanceof LanyardError) emit({ type: 'failure', operation, error });
+    else log(operation, `Unexpected ${error instanceof Error ? error.name : 'failure'}.`);
+    return undefined;
+  };
+}

@@ -1,0 +1,116 @@
+import { LanyardError, systemCode } from '../errors.js';
+import { within } from '../waiting.js';
+import { MIB, parseJson, readText } from './body.js';
+import { describeUrl } from './urls.js';
+
+export type Fetch = (url: string, init: RequestInit) => Promise<Response>;
+
+/** Who is being called: this decides the size limit, and the code of a failure. */
+export interface Peer {
+  name: string;
+  unreachable: 'provider_unavailable' | 'api_error';
+  maxBytes: number;
+}
+
+export const PROVIDER: Peer = { name: 'provider', unreachable: 'provider_unavailable', maxBytes: MIB };
+export const API: Peer = { name: 'API', unreachable: 'api_error', maxBytes: 16 * MIB };
+
+/** A response that has been read whole. It may hold tokens: never put one in an error. */
+export interface Answer {
+  url: URL;
+  ok: boolean;
+  status: number;
+  headers: Headers;
+  text: string;
+  /** `undefined` unless the text is JSON, whatever the content type says. */
+  json: unknown;
+}
+
+function unreachable(peer: Peer, url: URL, reason: string): LanyardError {
+  const message = `The ${peer.name} at ${describeUrl(url)} ${reason}. Check the address, or try again later.`;
+  return new LanyardError(peer.unreachable, message, { retryable: true });
+}
+
+function networkFailure(peer: Peer, url: URL, error: unknown, signal?: AbortSignal | null): unknown {
+  if (signal?.aborted) return signal.reason;
+  return unreachable(peer, url, `could not be reached (${systemCode(error) ?? 'the request failed'})`);
+}
+
+/** All outgoing HTTP. Redirects are left to the caller, and failures become errors that hold no secret. */
+export class Http {
+  readonly #fetch: Fetch | undefined;
+  readonly timeoutMs: number;
+
+  constructor(fetch: Fetch | undefined, timeoutMs: number) {
+    this.#fetch = fetch;
+    this.timeoutMs = timeoutMs;
+  }
+
+  /** Sends a request. With `ms`, waits that long for the response's headers. */
+  async send(peer: Peer, url: URL, init: RequestInit, ms?: number): Promise<Response> {
+    if (ms === undefined) {
+      try {
+        return await (this.#fetch ?? fetch)(url.href, { ...init, redirect: 'manual' });
+      } catch (error) {
+        throw networkFailure(peer, url, error, init.signal);
+      }
+    }
+    const deadline = new AbortController();
+    const signal = init.signal ? AbortSignal.any([init.signal, deadline.signal]) : deadline.signal;
+    return within(this.send(peer, url, { ...init, signal }), ms, () => {
+      const error = unreachable(peer, url, `did not answer within ${ms / 1000} s`);
+      deadline.abort(error);
+      throw error;
+    });
+  }
+
+  async read(
+    peer: Peer,
+    url: URL,
+    response: Response,
+    ms: number,
+    signal?: AbortSignal | null,
+  ): Promise<Answer> {
+    const body = await readText(response, peer.maxBytes, ms).catch((error: unknown) => {
+      throw networkFailure(peer, url, error, signal);
+    });
+    if ('text' in body) {
+      const { ok, status, headers } = response;
+      return { url, ok, status, headers, text: body.text, json: parseJson(body.text) };
+    }
+    if (body.problem === 'too slow') throw unreachable(peer, url, 'did not finish its answer in time');
+    throw new LanyardError(
+      'invalid_response',
+      `The answer from ${describeUrl(url)} is larger than the limit of ${peer.maxBytes / MIB} MiB.`,
+    );
+  }
+
+  /** One whole exchange with the provider, within one deadline. */
+  async askProvider(url: URL, init: RequestInit, ms = this.timeoutMs): Promise<Answer> {
+    const started = performance.now();
+    const response = await this.send(PROVIDER, url, init, ms);
+    return this.read(PROVIDER, url, response, Math.max(1, ms - (performance.now() - started)));
+  }
+}
+
+const MAX_RETRY_AFTER = 300;
+
+/** `Retry-After` in seconds (RFC 9110, 10.2.3), capped so that one odd answer cannot stall a session for good. */
+export function retryAfter(headers: Headers): number | undefined {
+  const value = headers.get('retry-after')?.trim();
+  if (!value) return undefined;
+  const seconds = /^\d+$/.test(value) ? Number(value) : (Date.parse(value) - Date.now()) / 1000;
+  return seconds > 0 ? Math.min(Math.ceil(seconds), MAX_RETRY_AFTER) : undefined;
+}
+
+export function isOutageStatus(status: number): boolean {
+  return status >= 500 || status === 429 || status === 408;
+}
+
+export function outage({ url, status, headers }: Answer, detail = ''): LanyardError {
+  return new LanyardError(
+    'provider_unavailable',
+    `The provider answered HTTP ${status}${detail} at ${describeUrl(url)}. Try again later.`,
+    { upstreamStatus: status, retryAfter: retryAfter(headers) },
+  );
+}

@@ -1,0 +1,24 @@
+const LOOPBACK = /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/;
+
+export function parseUrl(text: string, base?: string | URL): URL | undefined {
+  try {
+    return new URL(text, base);
+  } catch {
+    return undefined;
+  }
+}
+
+/** https, or http that does not leave the machine. */
+export function isSecure(url: URL, allowInsecureHttp: boolean): boolean {
+  if (url.protocol === 'https:') return true;
+  return url.protocol === 'http:' && (allowInsecureHttp || LOOPBACK.test(url.hostname));
+}
+
+/** A URL for a message: without the query and credentials, which may hold secrets. */
+export function describeUrl(url: URL): string {
+  return `${url.protocol}//${url.host}${url.pathname.slice(0, 200)}`;
+}
+
+export function withoutLastSlash(text: string): string {
+  return text.endsWith('/') ? text.slice(0, -1) : text;
+}
