@@ -1,0 +1,78 @@
+import { LanyardError } from '../errors.js';
+import { parseUrl } from '../transport/urls.js';
+
+export type FetchInput = string | URL | Request;
+
+/** The arguments of a `fetch`, in a form that can be sent more than once. */
+export interface Call {
+  url: URL;
+  method: string;
+  headers: Record<string, string>;
+  /** The other fields, `body` and `signal` among them. */
+  init: RequestInit;
+  /** False for a stream, which can be read only once. */
+  replayable: boolean;
+}
+
+/** A `Request` shows every body as a stream. The Fetch standard refuses `no-cors` for those that really are one. */
+async function bodyOf(request: Request): Promise<RequestInit['body']> {
+  if (!request.body) return undefined;
+  let copy: Request;
+  try {
+    copy = new Request(request, { method: 'POST', mode: 'no-cors' });
+  } catch {
+    return request.body;
+  }
+  return copy.arrayBuffer();
+}
+
+export async function toCall(input: FetchInput, given: RequestInit = {}): Promise<Call> {
+  const request = input instanceof Request ? input : undefined;
+  const url = parseUrl(request?.url ?? String(input));
+  if (!url || url.username || url.password || !/^https?:$/.test(url.protocol)) {
+    throw new LanyardError(
+      'untrusted_origin',
+      'An API call needs a full https URL, without a user name or password.',
+    );
+  }
+  const init: RequestInit = request
+    ? {
+        signal: request.signal,
+        redirect: request.redirect,
+        duplex: 'half',
+        ...given,
+        body: given.body ?? (await bodyOf(request)),
+      }
+    : given;
+  const headers = given.headers ?? request?.headers;
+  return {
+    url,
+    method: given.method ?? request?.method ?? 'GET',
+    // Without it, some APIs answer a dead token with a redirect to their sign-in page.
+    headers: { accept: 'application/json', ...(headers && Object.fromEntries(new Headers(headers))) },
+    init,
+    replayable: !(typeof init.body === 'object' && init.body !== null && Symbol.asyncIterator in init.body),
+  };
+}
+
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+const CREDENTIAL_HEADERS = /^(authorization|dpop|cookie|proxy-authorization|host)$/;
+
+/** The call that a response redirects to, by the rules of the Fetch standard, or `undefined` to stop here. */
+export function redirected(call: Call, response: Response): Call | undefined {
+  const { status } = response;
+  const location =
+    REDIRECTS.has(status) && call.init.redirect !== 'manual' && response.headers.get('location');
+  if (!location) return undefined;
+  const url = parseUrl(location, call.url);
+  const method = call.method.toUpperCase();
+  const becomesGet = status === 303 ? method !== 'HEAD' : status < 303 && method === 'POST';
+  if (!url || !/^https?:$/.test(url.protocol) || !(becomesGet || call.replayable)) return undefined;
+
+  const isDropped = (name: string) =>
+    (becomesGet && name.startsWith('content-')) ||
+    (url.origin !== call.url.origin && CREDENTIAL_HEADERS.test(name));
+  const headers = Object.fromEntries(Object.entries(call.headers).filter(([name]) => !isDropped(name)));
+  if (!becomesGet) return { ...call, url, headers };
+  return { url, method: 'GET', headers, init: { ...call.init, body: undefined }, replayable: true };
+}

@@ -1,0 +1,54 @@
+import * as openid from 'openid-client';
+import type { Metadata } from '../discovery/metadata.js';
+import { badOption } from '../options.js';
+import type { ClientSettings } from './options.js';
+
+/**
+ * RFC 6749, 2.3.1, in the one spelling that suits all. openid-client also escapes `-._~`, which providers
+ * that do not decode then refuse.
+ */
+function basic(clientId: string, clientSecret: string): openid.ClientAuth {
+  const encode = (text: string) =>
+    encodeURIComponent(text).replace(
+      /[!'()*]/g,
+      (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`,
+    );
+  return (_server, _client, body, headers) => {
+    body.delete('client_id');
+    headers.set('authorization', `Basic ${btoa(`${encode(clientId)}:${encode(clientSecret)}`)}`);
+  };
+}
+
+/** The method in use, by its registered name. */
+export function authMethod({ clientAuth }: ClientSettings, metadata: Metadata) {
+  if (typeof clientAuth === 'object') return 'private_key_jwt';
+  if (clientAuth !== 'client_secret') return clientAuth;
+  const offered = metadata.token_endpoint_auth_methods_supported ?? [];
+  const onlyBasic = offered.includes('client_secret_basic') && !offered.includes('client_secret_post');
+  return onlyBasic ? 'client_secret_basic' : 'client_secret_post';
+}
+
+export async function authenticate(settings: ClientSettings, metadata: Metadata): Promise<openid.ClientAuth> {
+  const { clientAuth, clientId, clientSecret } = settings;
+  if (typeof clientAuth === 'object') {
+    const key = { key: await clientAuth.load(), kid: clientAuth.kid };
+    return openid.PrivateKeyJwt(key, {
+      [openid.modifyAssertion]: (_header, payload) => {
+        payload.aud = metadata[clientAuth.audience];
+      },
+    });
+  }
+  if (clientAuth === 'none' || !clientSecret) return openid.None();
+  return authMethod(settings, metadata) === 'client_secret_basic'
+    ? basic(clientId, clientSecret)
+    : openid.ClientSecretPost(clientSecret);
+}
+
+export function bearerSecret({ clientId, clientSecret }: ClientSettings): openid.ClientAuth {
+  if (!clientSecret)
+    throw badOption('clientSecret', 'is missing, and introspection at this provider needs it');
+  return (_server, _client, body, headers) => {
+    body.set('client_id', clientId);
+    headers.set('authorization', `Bearer ${clientSecret}`);
+  };
+}

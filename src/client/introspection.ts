@@ -1,0 +1,105 @@
+import * as openid from 'openid-client';
+import { LanyardError } from '../errors.js';
+import { ExpiringMap } from '../expiring-map.js';
+import { isObject } from '../schema.js';
+import { digest } from '../tokens/random.js';
+import { KIB } from '../transport/body.js';
+import { outage } from '../transport/http.js';
+import { asList, asNumber, asText, asWords, withoutNulls } from '../transport/spelling.js';
+import { SharedWork } from '../waiting.js';
+import { bearerSecret } from './client-auth.js';
+import { oauthError, providerFailure } from './failures.js';
+import { callProvider, type Provider } from './provider.js';
+
+const MAX_TOKEN_LENGTH = 16 * KIB;
+const CACHE_CAPACITY = 10_000;
+
+/** What the provider says about an active token (RFC 7662). Times are seconds since 1970. */
+export interface TokenInfo {
+  readonly active: true;
+  /** The user, or for client credentials often the client. */
+  readonly sub?: string;
+  readonly client_id?: string;
+  /** Always a list, possibly empty. */
+  readonly aud: readonly string[];
+  readonly scope?: string;
+  /** `scope`, as a list. */
+  readonly scopes: readonly string[];
+  readonly exp?: number;
+  readonly iat?: number;
+  readonly nbf?: number;
+  readonly [field: string]: unknown;
+}
+
+export type Introspection = TokenInfo | { readonly active: false };
+
+function readTime(body: Record<string, unknown>, name: string): number | undefined {
+  const time = asNumber(body[name]);
+  if (time !== undefined || body[name] == null) return time;
+  throw new LanyardError(
+    'invalid_response',
+    `The "${name}" in the provider's introspection is not a number.`,
+  );
+}
+
+async function ask(provider: Provider, token: string): Promise<Introspection> {
+  const { settings } = provider;
+  const auth = settings.introspectionAuth === 'bearer_secret' ? bearerSecret(settings) : undefined;
+  const request = (config: openid.Configuration) => openid.tokenIntrospection(config, token);
+  const answer = await callProvider(provider, ['introspection_endpoint'], request, { auth });
+  // What oidc-provider says of any JWT.
+  if (answer.status === 400 && oauthError(answer) === 'unsupported_token_type') return { active: false };
+  if (!answer.ok) throw providerFailure(answer);
+
+  const body = isObject(answer.json) ? answer.json : {};
+  if (body.active === false || body.active === 'false') return { active: false };
+  if (body.active !== true) throw outage(answer, ' without saying whether the token is "active"');
+  const scopes = asWords(body.scope) ?? [];
+  // Some providers repeat the token, in a field of their choosing.
+  const fields = Object.entries(body).filter(([, value]) => value !== token);
+  return {
+    ...withoutNulls({
+      ...Object.fromEntries(fields),
+      sub: asText(body.sub),
+      client_id: asText(body.client_id),
+      scope: scopes.join(' ') || undefined,
+      exp: readTime(body, 'exp'),
+      nbf: readTime(body, 'nbf'),
+      iat: asNumber(body.iat),
+    }),
+    active: true,
+    aud: asList(body.aud) ?? [],
+    scopes,
+  };
+}
+
+export class Introspector {
+  readonly #provider: Provider;
+  readonly #cache = new ExpiringMap<{ info: TokenInfo; expiresAt: number }>(CACHE_CAPACITY);
+  readonly #asking = new SharedWork<Introspection>();
+
+  constructor(provider: Provider) {
+    this.#provider = provider;
+  }
+
+  async introspect(token: string): Promise<Introspection> {
+    if (token.length > MAX_TOKEN_LENGTH)
+      throw new LanyardError('invalid_token', 'The token is larger than 16 KiB.');
+    const cacheMs = this.#provider.settings.introspectionCache * 1000;
+    // Without the cache, calls are not shared either: one that began before a revocation must not answer one after it.
+    if (cacheMs === 0) return ask(this.#provider, token);
+
+    const key = digest(token);
+    const askAndKeep = async () => {
+      const until = Date.now() + cacheMs;
+      const info = await ask(this.#provider, token);
+      if (info.active) this.#cache.set(key, { info, expiresAt: Math.min(until, (info.exp ?? until) * 1000) });
+      return info;
+    };
+    return structuredClone(this.#cache.get(key)?.info ?? (await this.#asking.run(key, askAndKeep)));
+  }
+
+  forget(token: string): void {
+    this.#cache.delete(digest(token));
+  }
+}

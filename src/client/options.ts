@@ -1,0 +1,144 @@
+import * as z from 'zod';
+import { locateIssuer } from '../discovery/issuer.js';
+import { ENDPOINTS, type Endpoints } from '../discovery/metadata.js';
+import type { LanyardEvent } from '../events.js';
+import * as option from '../options.js';
+import type { Schema } from '../schema.js';
+import type { Fetch } from '../transport/http.js';
+import { isSecure } from '../transport/urls.js';
+import { type PrivateKeyAuth, readPrivateKey } from './private-key.js';
+
+/** Options of `createClient`, and of `createAuth`. Durations are seconds. */
+export interface ClientOptions<Claims = object, Userinfo = object> {
+  /** The provider's issuer URL, or its discovery URL. Required: `undefined` is refused at start. */
+  issuer: string | undefined;
+  /** Required: `undefined` is refused at start. */
+  clientId: string | undefined;
+  clientSecret?: string | undefined;
+  /** Default: `client_secret_post` with a secret (basic if the provider offers only that), else `none`. */
+  clientAuth?: 'client_secret_post' | 'client_secret_basic' | 'none' | PrivateKeyAuth;
+  /** Further ID-token claims. A token that does not fit is refused. Types `session.user`. */
+  claims?: Schema<Claims>;
+  /** Further userinfo claims. Types `session.userinfo()`. */
+  userinfoClaims?: Schema<Userinfo>;
+  /** Where the metadata is, if not under the issuer. Its `issuer` must still match. */
+  discoveryUrl?: string | undefined;
+  /** Addresses to use in place of the discovered ones. */
+  endpoints?: Endpoints;
+  /** The tenant ids that may sign in, checked against the signed `tid`. Required for a multi-tenant issuer. */
+  tenants?: string | readonly string[];
+  /** Bind tokens to a key (RFC 9449), one for each session or service. */
+  dpop?: boolean;
+  /** `bearer_secret` sends the client secret as a Bearer token to the introspection endpoint. */
+  introspectionAuth?: 'client_auth' | 'bearer_secret';
+  /** Reuse an active token's introspection for this long, at most 300. Revocation is late by as much. Default 0. */
+  introspectionCache?: number;
+  /** Default 60. */
+  clockTolerance?: number;
+  /** How long a caller waits for the provider. Default 10. */
+  timeout?: number;
+  /** Accept tokens signed with the client secret, which anyone who knows that secret can forge. */
+  allowHS256?: boolean;
+  /** Accept http URLs beyond loopback. Tokens and cookies then cross the network in the clear. */
+  allowInsecureHttp?: boolean;
+  /** Used for every outgoing request. It must honour `redirect: 'manual'`. */
+  fetch?: Fetch;
+  /** Without it, faults that an operator must see go to stderr. */
+  onEvent?: (event: LanyardEvent) => unknown;
+}
+
+export const clientShape = {
+  issuer: option.url,
+  clientId: option.text,
+  clientSecret: option.text.optional(),
+  clientAuth: z.unknown().optional(),
+  claims: option.schema.optional(),
+  userinfoClaims: option.schema.optional(),
+  discoveryUrl: option.url.optional(),
+  endpoints: option
+    .group(Object.fromEntries(ENDPOINTS.map((name) => [name, option.url.optional()])))
+    .default({}),
+  tenants: option
+    .list(option.text.toLowerCase().regex(/^[\w.-]+$/, 'must be a tenant id'))
+    .refine((tenants) => tenants.length > 0, 'must list at least one tenant')
+    .optional(),
+  dpop: option.flag.default(false),
+  introspectionAuth: z
+    .enum(['client_auth', 'bearer_secret'], 'must be "client_auth" or "bearer_secret"')
+    .default('client_auth'),
+  introspectionCache: option.secondsOrZero.max(300, 'must be at most 300 seconds').default(0),
+  clockTolerance: option.secondsOrZero.max(3600, 'is in seconds, and must be at most 3600').default(60),
+  timeout: option.seconds.max(600, 'is in seconds, and must be at most 600').default(10),
+  allowHS256: option.flag.default(false),
+  allowInsecureHttp: option.flag.default(false),
+  fetch: option.callback<Fetch>().optional(),
+  onEvent: option.callback<(event: LanyardEvent) => unknown>().optional(),
+} satisfies Record<keyof ClientOptions, z.ZodType>;
+
+/** `createClient` passes over these, so that one object of options can serve both factories. */
+export const AUTH_ONLY_OPTIONS = [
+  'baseUrl',
+  'secret',
+  'scopes',
+  'apis',
+  'store',
+  'audience',
+  'authorizationParams',
+  'par',
+  'mergeUserinfo',
+  'routes',
+  'session',
+  'logout',
+  'onLogin',
+  'onError',
+] as const;
+
+export function requireSecure(name: string, url: URL, allowInsecureHttp: boolean): URL {
+  if (isSecure(url, allowInsecureHttp)) return url;
+  throw option.badOption(name, 'must be https: http is for loopback only, unless "allowInsecureHttp" is set');
+}
+
+function readClientAuth(clientAuth: unknown, hasSecret: boolean) {
+  if (clientAuth === undefined) return hasSecret ? 'client_secret' : 'none';
+  if (clientAuth === 'none') return clientAuth;
+  if (clientAuth === 'client_secret_post' || clientAuth === 'client_secret_basic') {
+    if (hasSecret) return clientAuth;
+    throw option.badOption('clientSecret', `is missing, and "clientAuth" is "${clientAuth}"`);
+  }
+  if (typeof clientAuth === 'object') return readPrivateKey(clientAuth);
+  throw option.badOption(
+    'clientAuth',
+    'must be "client_secret_post", "client_secret_basic", "none" or { privateKey }',
+  );
+}
+
+/** Checks how the options fit together, and gives them in the form that the rest of the library reads. */
+export function clientSettings(options: z.output<z.ZodObject<typeof clientShape>>) {
+  const secure = (name: string, url: URL) => requireSecure(name, url, options.allowInsecureHttp);
+  const located = locateIssuer(secure('issuer', options.issuer));
+  if (!options.clientSecret && options.allowHS256) {
+    throw option.badOption('clientSecret', 'is missing, and "allowHS256" needs it');
+  }
+  const endpoints: Endpoints = {};
+  for (const name of ENDPOINTS) {
+    const url = options.endpoints[name];
+    if (url) endpoints[name] = secure(`endpoints.${name}`, url).href;
+  }
+  return {
+    ...options,
+    issuer: located.issuer,
+    discoveryUrl: secure('discoveryUrl', options.discoveryUrl ?? located.discoveryUrl),
+    endpoints,
+    tenants: options.tenants,
+    clientAuth: readClientAuth(options.clientAuth, options.clientSecret !== undefined),
+  };
+}
+
+export type ClientSettings = ReturnType<typeof clientSettings>;
+
+export function readClientOptions(options: unknown): ClientSettings {
+  const ignored = Object.fromEntries(AUTH_ONLY_OPTIONS.map((name) => [name, z.unknown().optional()]));
+  return clientSettings(
+    option.readOptions('createClient', option.group({ ...ignored, ...clientShape }), options),
+  );
+}
