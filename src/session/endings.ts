@@ -1,0 +1,60 @@
+import { revoke, type Tokens } from '../client/grants.js';
+import type { Provider } from '../client/provider.js';
+import { type LogoutReason, reportAs } from '../events.js';
+import { type Background, within } from '../waiting.js';
+import type { SessionRecord } from './record.js';
+import type { Records, Stored } from './records.js';
+
+/** How long a logout waits for the provider. After that, the revocation goes on without it. */
+export const LOGOUT_WAIT_MS = 2_000;
+
+export interface Ended {
+  record: SessionRecord;
+  /** Settles soon, and never rejects. */
+  revoked: Promise<void>;
+}
+
+/** Ends sessions: the record goes first, and nothing at the provider can undo or block that. */
+export class Endings {
+  readonly #provider: Provider;
+  readonly #records: Records;
+  readonly #background: Background;
+
+  constructor(provider: Provider, records: Records, background: Background) {
+    this.#provider = provider;
+    this.#records = records;
+    this.#background = background;
+  }
+
+  async end(id: string, reason: LogoutReason): Promise<Ended | undefined> {
+    const record = await this.#remove(id, reason);
+    return record && { record, revoked: this.revoke(record) };
+  }
+
+  /** Ends this version of a record, and no later one. Its grant is dead, so there is nothing to revoke. */
+  async endDead(stored: Stored): Promise<boolean> {
+    return (await this.#remove(stored.id, 'grant_ended', stored)) !== undefined;
+  }
+
+  /** Some providers give a user's sign-ins one grant, and revoking the old tokens would kill the new ones too. */
+  async endReplaced(id: string, newSub: string): Promise<void> {
+    const record = await this.#remove(id, 'replaced');
+    if (record && record.signIn.sub !== newSub) this.revoke(record);
+  }
+
+  revoke({ refreshToken, access }: Partial<Pick<Tokens, 'refreshToken' | 'access'>>): Promise<void> {
+    const token = refreshToken ?? access?.token;
+    const send = async () => {
+      const { revocation_endpoint } = await this.#provider.discovery.metadata();
+      if (token && revocation_endpoint) await revoke(this.#provider, token.reveal(), token.kind);
+    };
+    const sending = send().catch(reportAs(this.#provider.emit, 'revocation'));
+    return within(this.#background.track(sending), LOGOUT_WAIT_MS, () => {});
+  }
+
+  async #remove(id: string, reason: LogoutReason, only?: Stored): Promise<SessionRecord | undefined> {
+    const record = await this.#records.remove(id, only);
+    if (record) this.#provider.emit({ type: 'logout', sessionId: id, sub: record.signIn.sub, reason });
+    return record;
+  }
+}

@@ -1,0 +1,65 @@
+import { LanyardError } from '../errors.js';
+import type { LogoutTokenClaims } from '../verify/logout-token.js';
+import type { Endings } from './endings.js';
+import type { SessionRecord } from './record.js';
+import type { Records } from './records.js';
+import type { Vault } from './vault.js';
+
+const MARKER_MS = 10 * 60_000;
+const MAX_WRITE_CONFLICTS = 50;
+
+/**
+ * Logouts that the provider reports. A logout writes its marker and then looks for sessions; a sign-in writes its
+ * session and then looks for a marker. However the two interleave, one of them sees the other.
+ */
+export class ProviderLogouts {
+  readonly #vault: Vault;
+  readonly #records: Records;
+  readonly #endings: Endings;
+
+  constructor(vault: Vault, records: Records, endings: Endings) {
+    this.#vault = vault;
+    this.#records = records;
+    this.#endings = endings;
+  }
+
+  async apply({ sid, sub = '', iat }: LogoutTokenClaims): Promise<void> {
+    const { keys } = this.#vault;
+    await this.#leaveMarker(sid === undefined ? keys.of('logout-sub', sub) : keys.of('logout-sid', sid), iat);
+    const ids = await (sid === undefined ? this.#records.find('sub', sub) : this.#records.find('sid', sid));
+    const end = async (id: string) => {
+      const stored = sid === undefined ? await this.#records.read(id) : undefined;
+      const isLaterSignIn = stored && stored.record.signIn.iat > iat;
+      if (!isLaterSignIn) await this.#endings.end(id, 'provider');
+    };
+    await Promise.all(ids.map(end));
+  }
+
+  /** Whether a logout has overtaken this sign-in. */
+  async covers({ sid, sub, iat }: SessionRecord['signIn']): Promise<boolean> {
+    const { store, keys } = this.#vault;
+    if (sid !== undefined && (await store.get(keys.of('logout-sid', sid)))) return true;
+    const key = keys.of('logout-sub', sub);
+    const marker = await store.get(key);
+    return marker !== undefined && iat <= this.#timeOf(key, marker.value);
+  }
+
+  /** The marker keeps the latest time, so a replay of an older token cannot wind it back. */
+  async #leaveMarker(key: string, iat: number): Promise<void> {
+    const { store, sealer } = this.#vault;
+    const sealed = sealer.seal(key, iat);
+    for (let conflicts = 0; conflicts < MAX_WRITE_CONFLICTS; conflicts++) {
+      if (await store.add(key, sealed, MARKER_MS)) return;
+      const marker = await store.get(key);
+      if (marker && this.#timeOf(key, marker.value) >= iat) return;
+      if (marker && (await store.touch(key, MARKER_MS)) && (await store.replace(key, marker.value, sealed)))
+        return;
+    }
+    throw new LanyardError('store_unavailable', 'The session store keeps refusing a conditional write.');
+  }
+
+  #timeOf(key: string, sealed: string): number {
+    const time = this.#vault.sealer.open(key, sealed)?.value;
+    return typeof time === 'number' ? time : 0;
+  }
+}

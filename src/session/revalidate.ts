@@ -1,0 +1,77 @@
+import type { Provider } from '../client/provider.js';
+import { type TokenHolder, TokenSource } from '../client/token-source.js';
+import { fetchUserinfo } from '../client/userinfo.js';
+import { reportAs } from '../events.js';
+import { type Background, within } from '../waiting.js';
+import type { Endings } from './endings.js';
+import type { SessionRecord } from './record.js';
+import type { Records, Stored } from './records.js';
+
+/** How long requests wait for the verdict. A slower one still ends the session, for the requests after it. */
+const WAIT_MS = 2_000;
+const RETRY_MS = 30_000;
+
+interface Parts {
+  provider: Provider;
+  records: Records;
+  endings: Endings;
+  background: Background;
+  holderFor(id: string): TokenHolder;
+}
+
+/** `session.revalidateEvery`: asks userinfo, now and then, whether the provider still accepts the user. */
+export class Revalidator {
+  readonly #parts: Parts;
+  readonly #everyMs: number;
+  /** The brief wait for each check under way. It stays until the check ends, so later requests do not wait anew. */
+  readonly #running = new Map<string, Promise<void>>();
+
+  constructor(parts: Parts, everyMs: number) {
+    this.#parts = parts;
+    this.#everyMs = everyMs;
+  }
+
+  isDue({ createdAt, checkedAt = createdAt }: SessionRecord): boolean {
+    return Date.now() - checkedAt >= this.#everyMs;
+  }
+
+  /** Gives the session as it stands after the check. */
+  async check({ id, record }: Stored): Promise<Stored | undefined> {
+    const { records, background } = this.#parts;
+    if (!this.#running.has(id)) {
+      const asking = this.#ask(id, record.signIn.sub).finally(() => this.#running.delete(id));
+      this.#running.set(
+        id,
+        within(background.track(asking), WAIT_MS, () => {}),
+      );
+    }
+    await this.#running.get(id);
+    return records.read(id);
+  }
+
+  async #ask(id: string, sub: string): Promise<void> {
+    const { provider, records, endings, holderFor } = this.#parts;
+    const setChecked = (checkedAt: number) => records.update(id, (record) => ({ ...record, checkedAt }));
+    let refusedFreshToken = false;
+    // Only a refusal of a fresh token proves anything, so this call may always refresh.
+    const holder: TokenHolder = {
+      ...holderFor(id),
+      isPaused: async () => false,
+      pause: async () => {
+        refusedFreshToken = true;
+      },
+    };
+    // Another request may have finished a check since ours read the record.
+    const latest = await records.read(id);
+    if (!latest || !this.isDue(latest.record)) return;
+    try {
+      await fetchUserinfo(provider, new TokenSource(holder, provider.http.timeoutMs), sub);
+      await setChecked(Date.now());
+    } catch (error) {
+      if (refusedFreshToken) await endings.end(id, 'grant_ended');
+      else if (await setChecked(Date.now() - Math.max(0, this.#everyMs - RETRY_MS))) {
+        reportAs(provider.emit, 'revalidation')(error);
+      }
+    }
+  }
+}

@@ -1,0 +1,92 @@
+import * as z from 'zod';
+import { LanyardError } from '../errors.js';
+import { ExpiringMap } from '../expiring-map.js';
+import * as option from '../options.js';
+import type { Store } from './store.js';
+
+const MAX_MARKERS = 50_000;
+
+interface Entry {
+  value: string;
+  expiresAt: number;
+  indexes: readonly string[];
+}
+
+const shape = option.group({ maxSessions: z.int('must be a whole number').min(1).default(250_000) });
+const memoryStores = new WeakSet<Store>();
+
+export function isMemoryStore(store: Store): boolean {
+  return memoryStores.has(store);
+}
+
+/**
+ * Keeps sessions in this process, until it ends. When `maxSessions` (default 250,000) is reached, new sign-ins are
+ * refused and nobody is signed out.
+ */
+export function memoryStore(options: { maxSessions?: number } = {}): Store {
+  const { maxSessions } = option.readOptions('memoryStore', shape, options);
+  const keysByIndex = new Map<string, Set<string>>();
+  const sessions = new ExpiringMap<Entry>(maxSessions, (key, { indexes }) => {
+    for (const index of indexes) {
+      const keys = keysByIndex.get(index);
+      keys?.delete(key);
+      if (keys?.size === 0) keysByIndex.delete(index);
+    }
+  });
+  // Entries without an index are short-lived, and have room of their own: a full store must still grant leases.
+  const markers = new ExpiringMap<Entry>(MAX_MARKERS);
+
+  const live = (key: string, expected?: string) => {
+    const entry = sessions.get(key) ?? markers.get(key);
+    return expected === undefined || entry?.value === expected ? entry : undefined;
+  };
+
+  const store: Store = {
+    async get(key) {
+      const entry = live(key);
+      return entry && { value: entry.value, ttlMs: entry.expiresAt - Date.now() };
+    },
+    async add(key, value, ttlMs, indexes = []) {
+      if (live(key)) return false;
+      if (indexes.length > 0 && sessions.isFull) {
+        throw new LanyardError(
+          'store_unavailable',
+          'The memory store is full. Raise "maxSessions", or use another.',
+        );
+      }
+      (indexes.length > 0 ? sessions : markers).set(key, { value, expiresAt: Date.now() + ttlMs, indexes });
+      for (const index of indexes)
+        keysByIndex.set(index, (keysByIndex.get(index) ?? new Set<string>()).add(key));
+      return true;
+    },
+    async replace(key, expected, value) {
+      const entry = live(key, expected);
+      if (entry) entry.value = value;
+      return entry !== undefined;
+    },
+    async touch(key, ttlMs, expected) {
+      const entry = live(key, expected);
+      if (entry) entry.expiresAt = Date.now() + ttlMs;
+      return entry !== undefined;
+    },
+    async delete(key, expected) {
+      const entry = live(key, expected);
+      if (entry) (entry.indexes.length > 0 ? sessions : markers).delete(key);
+      return entry?.value;
+    },
+    async find(index) {
+      return [...(keysByIndex.get(index) ?? [])].filter((key) => sessions.get(key));
+    },
+  };
+  memoryStores.add(store);
+  return store;
+}
+
+const DEFAULT_STORE = Symbol.for('lanyard-oidc.default-store');
+
+/** One for the process, not for the module: Next.js loads a module once for routes and again for pages. */
+export function defaultStore(): Store {
+  const process = globalThis as { [DEFAULT_STORE]?: Store };
+  process[DEFAULT_STORE] ??= memoryStore();
+  return process[DEFAULT_STORE];
+}
