@@ -1,0 +1,64 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { TokenRequirements } from '../client/access-token.js';
+import type { Client } from '../client/client.js';
+import type { TokenInfo } from '../client/introspection.js';
+import type { Auth, RegisteredSession } from '../web/auth.js';
+import { bearerGuard } from '../web/bearer.js';
+import { readDemands, type UserRequirements } from '../web/guard.js';
+import { KIT, type Kit, kitOf, mountedKit } from '../web/kit.js';
+import { send, toRequest, toVisit } from './node-bridge.js';
+
+declare global {
+  namespace Express {
+    interface Request {
+      /** Set by `lanyard(auth)`. Behind `requireUser()` it is never `undefined`. */
+      auth?: RegisteredSession;
+      /** Set by `requireToken()`. */
+      token?: TokenInfo;
+    }
+  }
+}
+
+type Req = IncomingMessage & Express.Request & { originalUrl: string; [KIT]?: Kit };
+type Middleware = (req: Req, res: ServerResponse, next: (error?: unknown) => void) => void;
+
+/** Serves the sign-in and logout routes, and sets `req.auth` on every other request. */
+export function lanyard(auth: Auth): Middleware {
+  const kit = kitOf(auth);
+  return (req, res, next) => {
+    const route = kit.route(req.originalUrl);
+    if (route) {
+      route(toRequest(req, kit.origin + req.originalUrl))
+        .then((response) => send(res, response))
+        .catch(next);
+      return;
+    }
+    auth.getSession(req.headers.cookie).then((session) => {
+      req[KIT] = kit;
+      req.auth = session;
+      next();
+    }, next);
+  };
+}
+
+/** Lets signed-in users through. Sends a page navigation to sign-in, and answers anything else with 401. */
+export function requireUser(requirements?: UserRequirements): Middleware {
+  const demands = readDemands(requirements);
+  return (req, res, next) => {
+    const kit = mountedKit(req[KIT]);
+    if (kit.meets(req.auth, demands)) next();
+    else send(res, kit.turnAway(toVisit(req, req.originalUrl), demands)).catch(next);
+  };
+}
+
+/** Lets requests with a good bearer token through, and sets `req.token`. It does not need `lanyard(auth)`. */
+export function requireToken(client: Client, requirements: TokenRequirements): Middleware {
+  const check = bearerGuard(client, requirements);
+  return (req, res, next) => {
+    check(req.headers.authorization).then((result) => {
+      if (result instanceof Response) return send(res, result).catch(next);
+      req.token = result;
+      return next();
+    }, next);
+  };
+}

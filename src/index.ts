@@ -1,0 +1,17 @@
+export type { TokenRequirements } from './client/access-token.js';
+export type { ApiClient } from './client/api.js';
+export { type Client, createClient } from './client/client.js';
+export type { Introspection, TokenInfo } from './client/introspection.js';
+export type { ClientOptions } from './client/options.js';
+export type { Metadata } from './discovery/metadata.js';
+export { type ErrorCode, LanyardError } from './errors.js';
+export type { LanyardEvent } from './events.js';
+export type { Session } from './session/session.js';
+export { memoryStore } from './stores/memory.js';
+export type { Store } from './stores/store.js';
+export { AccessToken, IdToken, RefreshToken } from './tokens/tokens.js';
+export type { IdTokenClaims, UserClaims } from './verify/claims.js';
+export type { LogoutTokenClaims } from './verify/logout-token.js';
+export { type Auth, createAuth, type Register } from './web/auth.js';
+export type { UserRequirements } from './web/guard.js';
+export type { AuthOptions } from './web/options.js';

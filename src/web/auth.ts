@@ -1,0 +1,104 @@
+import { type Client, clientFor } from '../client/client.js';
+import { createProvider } from '../client/provider.js';
+import { createSessionParts } from '../session/parts.js';
+import type { Session } from '../session/session.js';
+import { createSessions, SessionReader, type Sessions } from '../session/sessions.js';
+import { defaultStore, isMemoryStore } from '../stores/memory.js';
+import type { App } from './app.js';
+import { Attempts } from './attempts.js';
+import { Cookies } from './cookies.js';
+import { createKit, KIT } from './kit.js';
+import { type AuthOptions, readAuthOptions } from './options.js';
+import { serveRoute } from './routes.js';
+import { Site } from './site.js';
+
+type HeadersLike = { get(name: string): string | null | undefined } | { cookie?: string | undefined };
+
+/** A request or its headers, of the web's kind or of Node's, or the text of a Cookie header. */
+export type CookieSource = { headers: HeadersLike } | HeadersLike | string | null | undefined;
+
+/** Sign-in, sessions and logout for one app at one provider. */
+export interface Auth<Claims = object, Userinfo = object> {
+  readonly client: Client<Claims>;
+  readonly sessions: Sessions<Claims, Userinfo>;
+  /** Serves the sign-in and logout routes. Gives `undefined` for any other path. */
+  handle(request: Request): Promise<Response | undefined>;
+  /** `undefined` means that nobody is signed in. If the store cannot say, this throws `store_unavailable`. */
+  getSession(source: CookieSource): Promise<Session<Claims, Userinfo> | undefined>;
+  /** Waits for running refreshes and revocations. Call it at shutdown, before you close the store's connection. */
+  close(): Promise<void>;
+}
+
+/**
+ * Tells the adapters your claim types:
+ * `declare module 'lanyard-oidc' { interface Register { auth: typeof auth } }`
+ */
+// biome-ignore lint/suspicious/noEmptyInterface: apps merge their own declaration into it
+export interface Register {}
+
+export type RegisteredSession = Register extends { auth: Auth<infer Claims, infer Userinfo> }
+  ? Session<Claims, Userinfo>
+  : Session;
+
+function cookieHeader(source: CookieSource): string | null | undefined {
+  if (typeof source !== 'object' || source === null) return source;
+  const headers = 'headers' in source && typeof source.headers === 'object' ? source.headers : source;
+  if ('get' in headers && typeof headers.get === 'function') return headers.get('cookie');
+  return 'cookie' in headers ? headers.cookie : undefined;
+}
+
+/** Checks the options and returns at once. The provider is first contacted when it is needed. */
+export function createAuth<Claims extends object = object, Userinfo extends object = object>(
+  options: AuthOptions<Claims, Userinfo>,
+): Auth<Claims, Userinfo> {
+  const { client, web: settings } = readAuthOptions(options);
+  const { idleTimeout, maxAge, revalidateEvery, cookieName } = settings.session;
+  const provider = createProvider(client);
+  const parts = createSessionParts(provider, {
+    store: settings.store ?? defaultStore(),
+    secrets: settings.secrets,
+    apis: settings.apis,
+    idleMs: idleTimeout * 1000,
+    maxAgeMs: maxAge * 1000,
+    revalidateMs: revalidateEvery && revalidateEvery * 1000,
+  });
+  const reader = new SessionReader(parts);
+  const site = new Site(settings.baseUrl, settings.routes);
+  const cookies = new Cookies(site, cookieName);
+  const sessionOf = (header: string | null | undefined) => {
+    const cookie = cookies.session(header);
+    return cookie ? reader.open(parts.vault.keys.sessionId(cookie), 'request') : Promise.resolve(undefined);
+  };
+  const app: App = {
+    settings,
+    provider,
+    parts,
+    site,
+    cookies,
+    attempts: new Attempts(cookies, parts.vault),
+    sessionOf,
+  };
+
+  if (process.env.NODE_ENV === 'production' && (!settings.store || isMemoryStore(settings.store))) {
+    const message =
+      'Sessions are in a memory store: a restart ends them, and other processes do not see them. Set "store".';
+    provider.emit({ type: 'warning', code: 'memory_store', message });
+  }
+
+  const auth: Auth = {
+    client: clientFor(provider),
+    sessions: createSessions(parts, reader),
+    async handle(request) {
+      const route = site.routeAt(new URL(request.url).pathname);
+      return route && serveRoute(app, route, request);
+    },
+    getSession: (source) => sessionOf(cookieHeader(source)),
+    async close() {
+      parts.insistence.close();
+      await parts.background.settled();
+    },
+  };
+  Object.defineProperty(auth, KIT, { value: createKit(app) });
+  // The schemas in the options are applied to every `user` and userinfo, which is what makes these types true.
+  return auth as Auth<Claims, Userinfo>;
+}

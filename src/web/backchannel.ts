@@ -1,0 +1,23 @@
+import { LanyardError } from '../errors.js';
+import { verifyLogoutToken } from '../verify/logout-token.js';
+import type { App } from './app.js';
+import { readForm, single } from './form.js';
+import { json, publicMessage } from './responses.js';
+
+/** Back-Channel Logout 1.0, 2.8. A 503 asks the provider to try again. */
+export async function backchannelLogout({ provider, parts }: App, request: Request): Promise<Response> {
+  const form = await readForm(request, provider.http.timeoutMs);
+  if (form instanceof Response) return form;
+  try {
+    const jwt = single(form, 'logout_token');
+    if (!jwt) throw new LanyardError('invalid_token', 'The form needs one logout_token.');
+    await parts.logouts.apply(await verifyLogoutToken(provider.trust, jwt));
+    return new Response(null, { status: 200, headers: { 'cache-control': 'no-store' } });
+  } catch (error) {
+    if (!(error instanceof LanyardError)) throw error;
+    provider.emit({ type: 'failure', operation: 'backchannel_logout', error });
+    const error_description = publicMessage(error);
+    if (error.code === 'invalid_token') return json(400, { error: 'invalid_request', error_description });
+    return json(503, { error: 'temporarily_unavailable', error_description });
+  }
+}

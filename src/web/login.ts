@@ -1,0 +1,52 @@
+import { authorizationUrl } from '../client/front-channel.js';
+import { digest, randomId } from '../tokens/random.js';
+import { asNumber, asWords } from '../transport/spelling.js';
+import type { App } from './app.js';
+import type { Attempt } from './attempts.js';
+import { loginFailed } from './failure.js';
+import { type Demands, demandsIn, isPrefetch, loginRequired } from './guard.js';
+import { redirect } from './responses.js';
+
+function newAttempt({ settings }: App, returnTo: string, demands: Demands): Attempt {
+  const { max_age, acr_values } = settings.authorizationParams;
+  const maxAges = [demands.maxAge, asNumber(max_age)].filter((age) => age !== undefined);
+  const acr = demands.acr ?? asWords(acr_values);
+  return {
+    state: randomId(),
+    nonce: randomId(),
+    verifier: randomId(),
+    returnTo,
+    startedAt: Date.now(),
+    maxAge: maxAges.length > 0 ? Math.min(...maxAges) : undefined,
+    acr: acr?.length ? acr : undefined,
+  };
+}
+
+function parametersFor({ settings, site }: App, { state, nonce, verifier, maxAge, acr }: Attempt) {
+  return {
+    ...settings.authorizationParams,
+    ...(settings.audience.length > 0 && { audience: settings.audience.join(' ') }),
+    ...(maxAge !== undefined && { max_age: String(maxAge) }),
+    ...(acr && { acr_values: acr.join(' ') }),
+    response_type: 'code',
+    redirect_uri: site.url('callback'),
+    scope: settings.scopes.join(' '),
+    state,
+    nonce,
+    code_challenge: digest(verifier),
+    code_challenge_method: 'S256',
+  };
+}
+
+export async function login(app: App, request: Request): Promise<Response> {
+  // An error status makes the browser throw the prefetch away, and ask again on a real click.
+  if (isPrefetch((name) => request.headers.get(name))) return loginRequired(app.site.url('login'));
+  const query = new URL(request.url).searchParams;
+  const attempt = newAttempt(app, app.site.returnPath(query.get('returnTo')), demandsIn(app, query));
+  try {
+    const url = await authorizationUrl(app.provider, parametersFor(app, attempt), app.settings.par);
+    return redirect(request.method, url.href, app.attempts.add(request.headers.get('cookie'), attempt));
+  } catch (error) {
+    return loginFailed(app, request, error, attempt.returnTo);
+  }
+}
