@@ -1,0 +1,2 @@
+export type { MockIssuerOptions, MockUser } from './mock/options.js';
+export { type MockIssuer, startMockIssuer } from './mock-issuer.js';

@@ -1,0 +1,132 @@
+import { parseCookie, stringifySetCookie } from 'cookie';
+import { randomId } from '../../tokens/random.js';
+import { asWords } from '../../transport/spelling.js';
+import { parseUrl } from '../../transport/urls.js';
+import { escapeHtml, page, redirect } from '../../web/responses.js';
+import { epoch, type Grant, type Login, type State } from './state.js';
+
+const CODE_TTL_MS = 10 * 60_000;
+
+/** Cookies are shared between ports, so each mock names its own. */
+function cookieName({ issuer }: State): string {
+  return `mock-issuer-${new URL(issuer).port}`;
+}
+
+export function loginOf(state: State, request: Request): Login | undefined {
+  return state.logins.get(parseCookie(request.headers.get('cookie') ?? '')[cookieName(state)] ?? '');
+}
+
+function signInPage({ users }: State, query: URLSearchParams): Response {
+  const buttons = [...users.values()].map(
+    ({ sub, name }) =>
+      `<button name="sub" value="${escapeHtml(sub)}">${escapeHtml(String(name ?? sub))}</button>`,
+  );
+  const body = `<p><b>${escapeHtml(query.get('client_id') ?? '')}</b> asks for: ${escapeHtml(query.get('scope') ?? '')}</p>
+<form method="post"><p>${buttons.join('\n')}</p><p><button name="deny" value="1">Refuse</button></p></form>
+<p><small>This is a mock issuer for development and tests. It asks for no password.</small></p>`;
+  return page(200, 'Choose a test user', body);
+}
+
+function answer(state: State, query: URLSearchParams, fields: Record<string, string>): Response {
+  const target = new URL(query.get('redirect_uri') ?? '');
+  const all = {
+    ...fields,
+    state: query.get('state') ?? '',
+    ...(state.profile.sendsIss && { iss: state.issuer }),
+  };
+  if (query.get('response_mode') !== 'form_post') {
+    for (const [name, value] of Object.entries(all)) target.searchParams.set(name, value);
+    return redirect('POST', target.href);
+  }
+  const inputs = Object.entries(all).map(
+    ([name, value]) => `<input type="hidden" name="${name}" value="${escapeHtml(value)}">`,
+  );
+  const body = `<form method="post" action="${escapeHtml(target.href)}">${inputs.join('')}<button>Continue</button></form>
+<script>document.forms[0].submit()</script>`;
+  return page(200, 'Going back to the app', body, { 'content-security-policy': "frame-ancestors 'none'" });
+}
+
+function fault({ profile }: State, query: URLSearchParams): [string, string] | undefined {
+  if (query.get('response_type') !== 'code')
+    return ['unsupported_response_type', 'Only "code" is supported.'];
+  if ((query.get('state') ?? '').length < 8)
+    return ['invalid_state', 'The state needs at least 8 characters.'];
+  if (!query.get('code_challenge') || query.get('code_challenge_method') !== 'S256') {
+    return ['invalid_request', 'PKCE with S256 is required.'];
+  }
+  const unknown = asWords(query.get('scope'))?.find((scope) => !profile.isScope(scope));
+  return unknown ? ['invalid_scope', `The client may not ask for the scope ${unknown}.`] : undefined;
+}
+
+function suffices(login: Login, query: URLSearchParams): boolean {
+  const maxAge = query.get('max_age');
+  const acr = asWords(query.get('acr_values'));
+  if (/login|select_account/.test(query.get('prompt') ?? '')) return false;
+  return (
+    (maxAge === null || epoch() - login.authTime < Number(maxAge)) && (!acr || acr.includes(login.acr ?? ''))
+  );
+}
+
+function issueCode(state: State, query: URLSearchParams, login: Login): Response {
+  const { sub } = login;
+  const grant: Grant = {
+    sub,
+    scopes: asWords(query.get('scope')) ?? [],
+    audience: asWords(query.getAll('audience')) ?? [],
+    signIn: { ...login, nonce: query.get('nonce') ?? undefined, user: state.users.get(sub) ?? { sub } },
+    revoked: false,
+  };
+  const code = `mock_ac_${randomId()}`;
+  state.codes.set(code, {
+    grant,
+    redirectUri: query.get('redirect_uri') ?? '',
+    challenge: query.get('code_challenge') ?? '',
+    expiresAt: Date.now() + CODE_TTL_MS,
+    used: false,
+  });
+  return answer(state, query, { code, scope: grant.scopes.join(' ') });
+}
+
+export async function authorize(state: State, request: Request): Promise<Response> {
+  const { clientId, redirectUris } = state.settings;
+  const query = new URL(request.url).searchParams;
+  const redirectUri = query.get('redirect_uri') ?? '';
+  if (
+    query.get('client_id') !== clientId ||
+    !parseUrl(redirectUri) ||
+    redirectUris?.includes(redirectUri) === false
+  ) {
+    return page(400, 'Unknown client', '<p>The client_id or the redirect_uri is not registered.</p>');
+  }
+  const refuse = (error: string, error_description: string) =>
+    answer(state, query, { error, error_description });
+  const problem = fault(state, query);
+  if (problem) return refuse(...problem);
+
+  const known = loginOf(state, request);
+  if (request.method !== 'POST') {
+    if (known && suffices(known, query)) return issueCode(state, query, known);
+    return query.get('prompt') === 'none'
+      ? refuse('login_required', 'Nobody is signed in.')
+      : signInPage(state, query);
+  }
+
+  const form = new URLSearchParams(await request.text());
+  const user = form.has('deny') ? undefined : state.users.get(form.get('sub') ?? '');
+  if (!user) return refuse('access_denied', 'The user refused.');
+  const acr = asWords(query.get('acr_values'))?.[0];
+  const login = {
+    sid: known?.sub === user.sub ? known.sid : randomId(),
+    sub: user.sub,
+    authTime: epoch(),
+    acr,
+  };
+  const cookie = randomId();
+  state.logins.set(cookie, login);
+  const response = issueCode(state, query, login);
+  response.headers.append(
+    'set-cookie',
+    stringifySetCookie(cookieName(state), cookie, { path: '/', httpOnly: true, sameSite: 'lax' }),
+  );
+  return response;
+}

@@ -1,0 +1,53 @@
+import { randomUUID } from 'node:crypto';
+import { LOGOUT_EVENT } from '../../verify/logout-token.js';
+import { page, redirect } from '../../web/responses.js';
+import { loginOf } from './authorize.js';
+import { epoch, type Login, type State } from './state.js';
+
+const DELIVERY_TRIES = 3;
+
+/** Like Hydra: up to two retries, with the same token. */
+async function report({ settings, profile, signer, issuer }: State, login: Login): Promise<boolean> {
+  if (!settings.backchannelLogoutUri) return true;
+  const { claims, header } = profile.logoutToken(login);
+  const shared = { iss: issuer, aud: [settings.clientId], iat: epoch(), jti: randomUUID(), sid: login.sid };
+  const logout_token = await signer.sign({ ...shared, events: { [LOGOUT_EVENT]: {} }, ...claims }, header);
+  for (let tries = 0; tries < DELIVERY_TRIES; tries++) {
+    const response = await fetch(settings.backchannelLogoutUri, {
+      method: 'POST',
+      body: new URLSearchParams({ logout_token }),
+      redirect: 'manual',
+      signal: AbortSignal.timeout(10_000),
+    }).catch(() => undefined);
+    await response?.body?.cancel();
+    if (response?.status === 200 || response?.status === 204) return true;
+  }
+  return false;
+}
+
+/** Ends provider sessions and tells the app. It revokes no tokens. Gives whether the app accepted every report. */
+export async function endLogins(state: State, matches: (login: Login) => boolean): Promise<boolean> {
+  const ended = new Map<string, Login>();
+  for (const [cookie, login] of state.logins) {
+    if (matches(login) && state.logins.delete(cookie)) ended.set(login.sid, login);
+  }
+  return (await Promise.all([...ended.values()].map((login) => report(state, login)))).every(Boolean);
+}
+
+export async function endSession(state: State, request: Request): Promise<Response> {
+  const query = new URL(request.url).searchParams;
+  const hint = query.get('id_token_hint');
+  const claims = hint ? await state.signer.read(hint) : undefined;
+  const next = query.get('post_logout_redirect_uri');
+  const refuse = (problem: string) => page(400, 'Logout refused', `<p>${problem}</p>`);
+  if (hint && !claims) return refuse('The id_token_hint is not ours.');
+  if (next && !claims) return refuse('A post_logout_redirect_uri needs an id_token_hint.');
+  if (next && state.settings.postLogoutRedirectUris?.includes(next) === false) {
+    return refuse('The post_logout_redirect_uri is not registered.');
+  }
+  const sid = claims?.sid ?? loginOf(state, request)?.sid;
+  await endLogins(state, (login) => login.sid === sid);
+  return next
+    ? redirect('GET', next)
+    : page(200, 'Signed out', '<p>You are signed out at the mock issuer.</p>');
+}

@@ -1,0 +1,93 @@
+import type { MockSettings, MockUser } from './options.js';
+import type { Profile } from './profile.js';
+import type { Signer } from './signer.js';
+
+export const ENDPOINT_NAMES = [
+  'discovery',
+  'jwks',
+  'authorize',
+  'token',
+  'userinfo',
+  'api',
+  'introspect',
+  'revoke',
+  'logout',
+] as const;
+
+export type MockEndpoint = (typeof ENDPOINT_NAMES)[number];
+
+/**
+ * Requests to each endpoint, and of those that the token endpoint acted on: codes, refresh tokens and client
+ * credentials presented. `reuse` counts codes and refresh tokens that were presented a second time.
+ */
+export type MockCalls = Record<MockEndpoint | 'code' | 'refresh' | 'clientCredentials' | 'reuse', number>;
+
+/** A user's session at the provider. */
+export interface Login {
+  sid: string;
+  sub: string;
+  authTime: number;
+  acr: string | undefined;
+}
+
+export interface Grant {
+  sub: string;
+  scopes: string[];
+  audience: string[];
+  /** Absent for client credentials. */
+  signIn?: Login & { nonce: string | undefined; user: MockUser };
+  revoked: boolean;
+}
+
+export interface IssuedToken {
+  use: 'access_token' | 'refresh_token';
+  grant: Grant;
+  issuedAt: number;
+  expiresAt: number;
+  /** A refresh has replaced it. */
+  rotated: boolean;
+}
+
+export interface Code {
+  grant: Grant;
+  redirectUri: string;
+  challenge: string;
+  expiresAt: number;
+  used: boolean;
+}
+
+export interface State {
+  issuer: string;
+  settings: MockSettings;
+  profile: Profile;
+  signer: Signer;
+  calls: MockCalls;
+  users: Map<string, MockUser>;
+  suspended: Set<string>;
+  /** By the provider's session cookie. */
+  logins: Map<string, Login>;
+  codes: Map<string, Code>;
+  tokens: Map<string, IssuedToken>;
+}
+
+export function noCalls(): MockCalls {
+  const names = [...ENDPOINT_NAMES, 'code', 'refresh', 'clientCredentials', 'reuse'];
+  return Object.fromEntries(names.map((name) => [name, 0])) as MockCalls;
+}
+
+export function epoch(ms = Date.now()): number {
+  return Math.floor(ms / 1000);
+}
+
+export function activeToken({ tokens }: State, text: string | null | undefined): IssuedToken | undefined {
+  const token = tokens.get(text ?? '');
+  return token && !token.rotated && !token.grant.revoked && token.expiresAt > Date.now() ? token : undefined;
+}
+
+export function bearerOf(request: Request): string | undefined {
+  return /^Bearer (.+)$/i.exec(request.headers.get('authorization') ?? '')?.[1];
+}
+
+export function oauthError(status: number, error: string, error_description: string): Response {
+  return Response.json({ error, error_description }, { status });
+}

@@ -1,0 +1,159 @@
+import { hash } from 'node:crypto';
+import { unescape as percentDecode } from 'node:querystring';
+import { digest, randomId } from '../../tokens/random.js';
+import { asWords } from '../../transport/spelling.js';
+import { activeToken, epoch, type Grant, type IssuedToken, oauthError, type State } from './state.js';
+
+const REFRESH_TTL = 30 * 24 * 60 * 60;
+const ID_TOKEN_TTL = 60 * 60;
+
+function credentials(request: Request, form: URLSearchParams) {
+  const basic = /^Basic (.+)$/i.exec(request.headers.get('authorization') ?? '')?.[1];
+  if (basic) {
+    const [id, secret] = Buffer.from(basic, 'base64').toString().split(':').map(percentDecode);
+    return { method: 'client_secret_basic', id, secret };
+  }
+  const secret = form.get('client_secret');
+  return { method: secret === null ? 'none' : 'client_secret_post', id: form.get('client_id'), secret };
+}
+
+/** The form of a request from the registered client, by its registered method, or the refusal. */
+export async function clientForm({ settings }: State, request: Request): Promise<URLSearchParams | Response> {
+  const form = new URLSearchParams(await request.text());
+  const { method, id, secret } = credentials(request, form);
+  const isProven = method === 'none' ? settings.clientAuth === 'none' : secret === settings.clientSecret;
+  if (id === settings.clientId && isProven && method === (settings.clientAuth ?? method)) return form;
+  return oauthError(401, 'invalid_client', 'Unknown client, wrong secret or another authentication method.');
+}
+
+function issue(state: State, grant: Grant, use: IssuedToken['use'], ttl: number): string {
+  const text = `mock_${use === 'access_token' ? 'at' : 'rt'}_${randomId()}`;
+  state.tokens.set(text, {
+    use,
+    grant,
+    issuedAt: Date.now(),
+    expiresAt: Date.now() + ttl * 1000,
+    rotated: false,
+  });
+  return text;
+}
+
+function idToken({ signer, profile, issuer, settings }: State, grant: Grant, accessToken: string) {
+  if (!grant.signIn || !grant.scopes.includes('openid')) return undefined;
+  const { user, sid, authTime, acr, nonce } = grant.signIn;
+  return signer.sign({
+    sid,
+    auth_time: authTime,
+    acr,
+    ...profile.idTokenClaims(user, grant),
+    iss: issuer,
+    sub: grant.sub,
+    aud: [settings.clientId],
+    iat: epoch(),
+    exp: epoch() + ID_TOKEN_TTL,
+    nonce,
+    at_hash: hash('sha256', accessToken, 'buffer').subarray(0, 16).toString('base64url'),
+  });
+}
+
+async function tokenResponse(state: State, grant: Grant): Promise<Response> {
+  const { accessTokenTtl } = state.settings;
+  const access_token = issue(state, grant, 'access_token', accessTokenTtl);
+  const isOffline = grant.signIn && grant.scopes.includes('offline_access');
+  return Response.json({
+    access_token,
+    token_type: 'bearer',
+    expires_in: accessTokenTtl,
+    scope: grant.scopes.join(' '),
+    refresh_token: isOffline ? issue(state, grant, 'refresh_token', REFRESH_TTL) : undefined,
+    id_token: await idToken(state, grant, access_token),
+  });
+}
+
+function reused(state: State, grant: Grant): Response {
+  state.calls.reuse++;
+  grant.revoked = true;
+  return oauthError(400, 'invalid_grant', 'It was used before, so the whole grant is now revoked.');
+}
+
+function redeemCode(state: State, form: URLSearchParams) {
+  state.calls.code++;
+  const code = state.codes.get(form.get('code') ?? '');
+  if (code?.used) return reused(state, code.grant);
+  const fits =
+    code?.redirectUri === form.get('redirect_uri') &&
+    code?.challenge === digest(form.get('code_verifier') ?? '');
+  if (!code || !fits || code.expiresAt <= Date.now()) {
+    return oauthError(
+      400,
+      'invalid_grant',
+      'The code is unknown or expired, or redirect_uri or code_verifier is wrong.',
+    );
+  }
+  code.used = true;
+  return tokenResponse(state, code.grant);
+}
+
+function refresh(state: State, form: URLSearchParams) {
+  state.calls.refresh++;
+  const text = form.get('refresh_token') ?? '';
+  const token = state.tokens.get(text);
+  if (token?.use === 'refresh_token' && token.rotated) return reused(state, token.grant);
+  if (token?.use !== 'refresh_token' || !activeToken(state, text)) {
+    return oauthError(400, 'invalid_grant', 'The refresh token is unknown, expired or revoked.');
+  }
+  for (const other of state.tokens.values()) if (other.grant === token.grant) other.rotated = true;
+  return tokenResponse(state, token.grant);
+}
+
+function clientCredentials(state: State, form: URLSearchParams) {
+  state.calls.clientCredentials++;
+  const scopes = asWords(form.get('scope')) ?? [];
+  if (state.settings.clientAuth === 'none')
+    return oauthError(400, 'unauthorized_client', 'The client is public.');
+  if (!scopes.every(state.profile.isScope))
+    return oauthError(400, 'invalid_scope', 'A scope is not registered.');
+  const audience = asWords(form.getAll('audience')) ?? [];
+  return tokenResponse(state, { sub: state.settings.clientId, scopes, audience, revoked: false });
+}
+
+export async function token(state: State, request: Request): Promise<Response> {
+  const form = await clientForm(state, request);
+  if (form instanceof Response) return form;
+  switch (form.get('grant_type')) {
+    case 'authorization_code':
+      return redeemCode(state, form);
+    case 'refresh_token':
+      return refresh(state, form);
+    case 'client_credentials':
+      return clientCredentials(state, form);
+    default:
+      return oauthError(400, 'unsupported_grant_type', 'This grant type is not supported.');
+  }
+}
+
+/** Either token kills the grant. One that was already rotated revokes nothing. */
+export async function revoke(state: State, request: Request): Promise<Response> {
+  const form = await clientForm(state, request);
+  if (form instanceof Response) return form;
+  const token = state.tokens.get(form.get('token') ?? '');
+  if (token && !token.rotated) token.grant.revoked = true;
+  return new Response();
+}
+
+export function introspection(state: State, text: string | null): Response {
+  const token = activeToken(state, text);
+  if (!token) return Response.json({ active: false });
+  return Response.json({
+    active: true,
+    sub: token.grant.sub,
+    client_id: state.settings.clientId,
+    scope: token.grant.scopes.join(' '),
+    aud: token.grant.audience,
+    exp: Math.ceil(token.expiresAt / 1000),
+    iat: epoch(token.issuedAt),
+    nbf: epoch(token.issuedAt),
+    iss: state.issuer,
+    token_use: token.use,
+  });
+}
