@@ -1,8 +1,6 @@
 import { LanyardError, systemCode } from '../errors.js';
 import { within } from '../waiting.js';
-import type { Store } from './store.js';
-
-const TIMEOUT_MS = 5_000;
+import { STORE_TIMEOUT_MS, type Store } from './store.js';
 
 /** A driver's error can hold the connection's password, so only its code and first line are kept. */
 function failed(error: unknown): never {
@@ -22,7 +20,7 @@ function late(): never {
 
 function guard<T>(call: () => Promise<T>): Promise<T> {
   try {
-    return within(Promise.resolve(call()), TIMEOUT_MS, late).catch(failed);
+    return within(Promise.resolve(call()), STORE_TIMEOUT_MS, late).catch(failed);
   } catch (error) {
     return Promise.reject(error).catch(failed);
   }

@@ -20,6 +20,9 @@ export interface Store {
   find(index: string): Promise<string[]>;
 }
 
+/** A call that takes longer is `store_unavailable`. */
+export const STORE_TIMEOUT_MS = 5_000;
+
 const METHODS = ['get', 'add', 'replace', 'touch', 'delete', 'find'] as const;
 
 export function isStore(value: unknown): value is Store {

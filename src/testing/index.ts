@@ -1,2 +1,3 @@
 export type { MockIssuerOptions, MockUser } from './mock/options.js';
 export { type MockIssuer, startMockIssuer } from './mock-issuer.js';
+export { storeContract } from './store-contract.js';
