@@ -18,14 +18,19 @@ export function run(command, args, { env, ...options } = {}) {
 }
 
 /** Starts a server process and waits until it prints `ready`. It is ended with the test. */
-export async function start(command, args, ready, { env, finished = onTestFinished, ...options } = {}) {
+export async function start(
+  command,
+  args,
+  ready,
+  { env, finished = onTestFinished, stopWith = 'SIGKILL', ...options } = {},
+) {
   const child = spawn(command, args, {
     cwd: ROOT,
     env: { ...process.env, NO_COLOR: '1', ...env },
     ...options,
   });
   const exited = once(child, 'exit');
-  const stop = (signal = 'SIGKILL') => {
+  const stop = (signal = stopWith) => {
     child.kill(signal);
     return exited;
   };
