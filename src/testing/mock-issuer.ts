@@ -1,6 +1,7 @@
 import { LanyardError } from '../errors.js';
 import { readOptions } from '../options.js';
 import type { Auth } from '../web/auth.js';
+import { eurofurenceProfile } from './mock/eurofurence.js';
 import { delaying, type Failure, Faults, failing, type Interceptor } from './mock/faults.js';
 import { endLogins } from './mock/logout.js';
 import { type MockIssuerOptions, type MockUser, readMockOptions, userShape } from './mock/options.js';
@@ -60,9 +61,11 @@ async function serve(state: State, faults: Faults, request: Request): Promise<Re
 /** Starts a real HTTP provider for tests and local development. It signs anyone in: never expose it. */
 export async function startMockIssuer(options: MockIssuerOptions = {}): Promise<MockIssuer> {
   const settings = readMockOptions(options);
-  const profile = standardProfile;
+  const profile = settings.profile === 'eurofurence' ? eurofurenceProfile() : standardProfile;
   const signer = new Signer(settings.algorithm);
   await signer.rotate();
+  // Identity publishes two keys.
+  if (settings.profile === 'eurofurence') await signer.rotate();
   const faults = new Faults();
   const server = await listen(settings.port, (request) => serve(state, faults, request));
   const issuer = `${server.origin}/`;

@@ -7,6 +7,7 @@ import type { KeySet } from '../discovery/keys.js';
 import type { Discovery } from '../discovery/metadata.js';
 import { LanyardError, quoted } from '../errors.js';
 import { isTooDeep, KIB } from '../transport/body.js';
+import { asText } from '../transport/spelling.js';
 import { type Claims, normaliseClaims } from './claims.js';
 
 const MAX_JWT_LENGTH = 256 * KIB;
@@ -127,5 +128,7 @@ export async function verifyJwt(trust: Trust, jwt: string, fromProvider: boolean
     throw refuse('iat', `it was issued in the future; ${CLOCK_HINT}`);
   }
   const type = typeof header.typ === 'string' ? header.typ.toLowerCase().replace('application/', '') : 'jwt';
+  // Dropping it would widen a logout to all of the user's sessions, or hide a session from one.
+  if (claims.sid && asText(claims.sid) === undefined) throw refuse('sid', 'not a string');
   return { claims: normaliseClaims(claims), audiences, iat, type };
 }

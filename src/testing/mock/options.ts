@@ -1,3 +1,5 @@
+import type { KeyObject } from 'node:crypto';
+import { isKeyObject } from 'node:util/types';
 import * as z from 'zod';
 import * as option from '../../options.js';
 
@@ -16,7 +18,7 @@ export interface MockIssuerOptions {
   clientId?: string;
   clientSecret?: string;
   /** The one method that is accepted. Default: post or basic, or only post with the `eurofurence` profile. */
-  clientAuth?: 'client_secret_post' | 'client_secret_basic' | 'none';
+  clientAuth?: 'client_secret_post' | 'client_secret_basic' | 'none' | { publicKey: KeyObject };
   /** Who the sign-in page offers. Default: `alice` and `bob`. */
   users?: MockUser[];
   /** Default 3600. */
@@ -38,7 +40,15 @@ const shape = option.group({
   profile: z.enum(['standard', 'eurofurence'], 'must be "standard" or "eurofurence"').default('standard'),
   clientId: option.text.default('mock-client'),
   clientSecret: option.text.default('mock-client-secret'),
-  clientAuth: z.enum(['client_secret_post', 'client_secret_basic', 'none']).optional(),
+  clientAuth: z
+    .union(
+      [
+        z.enum(['client_secret_post', 'client_secret_basic', 'none']),
+        z.object({ publicKey: z.custom<KeyObject>(isKeyObject) }),
+      ],
+      'must be "client_secret_post", "client_secret_basic", "none" or { publicKey }',
+    )
+    .optional(),
   users: z.array(userShape).default([
     { sub: 'alice', name: 'Alice Example', email: 'alice@example.com', email_verified: true },
     { sub: 'bob', name: 'Bob Example', email: 'bob@example.com', email_verified: true },

@@ -1,9 +1,10 @@
 import { authorize } from './authorize.js';
+import { clientForm } from './client-auth.js';
 import { endSession } from './logout.js';
 import type { MockUser } from './options.js';
 import type { Handler, Profile, Routes } from './profile.js';
 import { activeToken, bearerOf, epoch, type Grant, type State } from './state.js';
-import { clientForm, introspection, revoke, token } from './token.js';
+import { introspection, revoke, token } from './token.js';
 
 const SCOPE_OF_CLAIM: Record<string, string> = {
   email: 'email',

@@ -1,30 +1,11 @@
 import { hash } from 'node:crypto';
-import { unescape as percentDecode } from 'node:querystring';
 import { digest, randomId } from '../../tokens/random.js';
 import { asWords } from '../../transport/spelling.js';
+import { clientForm } from './client-auth.js';
 import { activeToken, epoch, type Grant, type IssuedToken, oauthError, type State } from './state.js';
 
 const REFRESH_TTL = 30 * 24 * 60 * 60;
 const ID_TOKEN_TTL = 60 * 60;
-
-function credentials(request: Request, form: URLSearchParams) {
-  const basic = /^Basic (.+)$/i.exec(request.headers.get('authorization') ?? '')?.[1];
-  if (basic) {
-    const [id, secret] = Buffer.from(basic, 'base64').toString().split(':').map(percentDecode);
-    return { method: 'client_secret_basic', id, secret };
-  }
-  const secret = form.get('client_secret');
-  return { method: secret === null ? 'none' : 'client_secret_post', id: form.get('client_id'), secret };
-}
-
-/** The form of a request from the registered client, by its registered method, or the refusal. */
-export async function clientForm({ settings }: State, request: Request): Promise<URLSearchParams | Response> {
-  const form = new URLSearchParams(await request.text());
-  const { method, id, secret } = credentials(request, form);
-  const isProven = method === 'none' ? settings.clientAuth === 'none' : secret === settings.clientSecret;
-  if (id === settings.clientId && isProven && method === (settings.clientAuth ?? method)) return form;
-  return oauthError(401, 'invalid_client', 'Unknown client, wrong secret or another authentication method.');
-}
 
 function issue(state: State, grant: Grant, use: IssuedToken['use'], ttl: number): string {
   const text = `mock_${use === 'access_token' ? 'at' : 'rt'}_${randomId()}`;
