@@ -12,6 +12,7 @@ export type Operation =
   | 'revocation'
   | 'logout'
   | 'backchannel_logout'
+  | 'request'
   | 'store';
 
 /** What `onEvent` receives. No event holds a token or a secret. */

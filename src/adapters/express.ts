@@ -55,9 +55,9 @@ export function requireUser(requirements?: UserRequirements): Middleware {
 export function requireToken(client: Client, requirements: TokenRequirements): Middleware {
   const check = bearerGuard(client, requirements);
   return (req, res, next) => {
-    check(req.headers.authorization).then((result) => {
-      if (result instanceof Response) return send(res, result).catch(next);
-      req.token = result;
+    check(req.headers.authorization).then(({ token, refusal }) => {
+      if (!token) return send(res, refusal).catch(next);
+      req.token = token;
       return next();
     }, next);
   };

@@ -1,16 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { isObject } from '../schema.js';
+import { formAgain } from '../web/form.js';
 import type { Visit } from '../web/guard.js';
-
-/** A form as it was sent, from what a body parser made of it. */
-export function formAgain(parsed: unknown): string | Uint8Array | URLSearchParams {
-  if (typeof parsed === 'string' || parsed instanceof Uint8Array) return parsed;
-  const form = new URLSearchParams();
-  for (const [name, values] of Object.entries(isObject(parsed) ? parsed : {})) {
-    for (const value of [values].flat()) if (typeof value === 'string') form.append(name, value);
-  }
-  return form;
-}
 
 function bodyOf(req: IncomingMessage & { body?: unknown }): RequestInit['body'] {
   // Not destroyed when we stop reading, so that a refusal can still be sent.

@@ -1,4 +1,5 @@
 import { LanyardError } from '../errors.js';
+import { isObject } from '../schema.js';
 import { parseUrl } from '../transport/urls.js';
 
 export type FetchInput = string | URL | Request;
@@ -27,7 +28,7 @@ async function bodyOf(request: Request): Promise<RequestInit['body']> {
 }
 
 export async function toCall(input: FetchInput, given: RequestInit = {}): Promise<Call> {
-  const request = input instanceof Request ? input : undefined;
+  const request = isObject(input) && 'url' in input ? (input as Request) : undefined;
   const url = parseUrl(request?.url ?? String(input));
   if (!url || url.username || url.password || !/^https?:$/.test(url.protocol)) {
     throw new LanyardError(

@@ -43,6 +43,11 @@ export function isDeadGrant(answer: Answer): boolean {
   return [200, 400, 401, 403].includes(answer.status) && DEAD_GRANT.has(oauthError(answer) ?? '');
 }
 
+export function isBadClient(answer: Answer): boolean {
+  const code = oauthError(answer);
+  return code ? BAD_CLIENT.has(code) : answer.status === 401 || answer.status === 403;
+}
+
 /** Any other refusal is an outage or the operator's fault. */
 export function providerFailure(answer: Answer): LanyardError {
   const { status, url } = answer;
@@ -50,10 +55,9 @@ export function providerFailure(answer: Answer): LanyardError {
   const isProxyPage = answer.json === undefined && answer.text.trim() !== '';
   if (isOutageStatus(status) || OUTAGE.has(code)) return outage(answer, code && ` (${code})`);
   if (isProxyPage || (status >= 300 && status < 400)) return outage(answer, ' without usable JSON');
-  const fix =
-    BAD_CLIENT.has(code) || (!code && (status === 401 || status === 403))
-      ? 'Check "clientId", "clientSecret" and "clientAuth", and the grant types registered for the client.'
-      : 'Compare the options with the registration of the client.';
+  const fix = isBadClient(answer)
+    ? 'Check "clientId", "clientSecret" and "clientAuth", and the grant types registered for the client.'
+    : 'Compare the options with the registration of the client.';
   return new LanyardError(
     'provider_rejected',
     `The provider refused the request to ${describeUrl(url)} with ${describeAnswer(answer)}. ${fix}`,

@@ -1,4 +1,4 @@
-import type { CryptoKey, JWK, JWSHeaderParameters } from 'jose';
+import type { CryptoKey, JWSHeaderParameters } from 'jose';
 import { JWKSMultipleMatchingKeys } from 'jose/errors';
 import { createLocalJWKSet } from 'jose/jwks/local';
 import { LanyardError } from '../errors.js';
@@ -16,12 +16,12 @@ const REFETCH_INTERVAL_MS = 5_000;
 
 /** The provider's keys at one moment. */
 export class Keys {
-  readonly jwks: readonly JWK[];
+  readonly count: number;
   readonly #select: ReturnType<typeof createLocalJWKSet>;
 
   constructor(entries: unknown[]) {
-    this.jwks = entries.filter(isObject).map(withoutNulls);
-    this.#select = createLocalJWKSet({ keys: [...this.jwks] });
+    this.count = entries.length;
+    this.#select = createLocalJWKSet({ keys: entries.filter(isObject).map(withoutNulls) });
   }
 
   /** Every signing key that fits the header's `alg`, and its `kid` if it has one. Unusable keys are left out. */

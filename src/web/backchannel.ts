@@ -7,7 +7,7 @@ import { json, publicMessage } from './responses.js';
 /** Back-Channel Logout 1.0, 2.8. A 503 asks the provider to try again. */
 export async function backchannelLogout({ provider, parts }: App, request: Request): Promise<Response> {
   const form = await readForm(request, provider.http.timeoutMs);
-  if (form instanceof Response) return form;
+  if (!(form instanceof URLSearchParams)) return form;
   try {
     const jwt = single(form, 'logout_token');
     if (!jwt) throw new LanyardError('invalid_token', 'The form needs one logout_token.');

@@ -4,8 +4,13 @@ import type { TokenInfo } from '../client/introspection.js';
 import { LanyardError } from '../errors.js';
 import { json, retryHeader } from './responses.js';
 
-/** From an Authorization header to what the provider says of its token, or to the response that refuses it. */
-export type BearerGuard = (authorization: string | null | undefined) => Promise<TokenInfo | Response>;
+/**
+ * From an Authorization header to what the provider says of its token, or to the response that refuses it. Not told
+ * apart by `instanceof Response`: some servers replace that global, and the guard would then fail open.
+ */
+export type BearerGuard = (
+  authorization: string | null | undefined,
+) => Promise<{ token: TokenInfo; refusal?: undefined } | { token?: undefined; refusal: Response }>;
 
 /** RFC 6750, 3. */
 function refusal(error: LanyardError, scopes: string[]): Response {
@@ -29,16 +34,18 @@ export function bearerGuard(client: Client, requirements: TokenRequirements): Be
   return async (authorization) => {
     if (!authorization || !/^bearer( |$)/i.test(authorization)) {
       const error_description = 'Send an access token in the header "Authorization: Bearer ...".';
-      return json(401, { error: 'invalid_token', error_description }, { 'www-authenticate': 'Bearer' });
+      return {
+        refusal: json(401, { error: 'invalid_token', error_description }, { 'www-authenticate': 'Bearer' }),
+      };
     }
     try {
       const token = authorization.slice('bearer'.length).trim();
       // Wider than RFC 6750's b64token, which real tokens do not keep to.
       if (!/^[\x21-\x7e]+$/.test(token))
         throw new LanyardError('invalid_token', 'The bearer token is malformed.');
-      return await client.verifyAccessToken(token, wanted);
+      return { token: await client.verifyAccessToken(token, wanted) };
     } catch (error) {
-      if (error instanceof LanyardError) return refusal(error, wanted.scopes);
+      if (error instanceof LanyardError) return { refusal: refusal(error, wanted.scopes) };
       throw error;
     }
   };

@@ -70,7 +70,7 @@ export async function callback(app: App, request: Request): Promise<Response> {
   const parameters = isPost
     ? await readForm(request, provider.http.timeoutMs)
     : relayedParameters(app, request);
-  if (parameters instanceof Response) return parameters;
+  if (!(parameters instanceof URLSearchParams)) return parameters;
 
   const cookieHeader = request.headers.get('cookie');
   const attempt = app.attempts.find(cookieHeader, single(parameters, 'state'));

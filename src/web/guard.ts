@@ -20,6 +20,14 @@ export interface Visit {
   header(name: string): string | null | undefined;
 }
 
+export function visitOf({ method, url, headers }: Request): Visit {
+  return {
+    method,
+    target: url.slice(url.indexOf('/', 'https://'.length)),
+    header: (name) => headers.get(name),
+  };
+}
+
 /** A sign-in that has just met `maxAge` passes for this long, or `maxAge: 0` would send the user round for ever. */
 const JUST_SIGNED_IN_MS = 5_000;
 
@@ -70,9 +78,12 @@ export function demandsIn({ parts: { vault } }: App, query: URLSearchParams): De
   return shape.safeParse(opened?.value).data ?? {};
 }
 
+/** The router of Next.js fetches a link's target before it navigates there, also on a click. */
 export function isPrefetch(header: Visit['header']): boolean {
   const purposes = ['sec-purpose', 'purpose', 'x-purpose', 'x-moz'].map(header).join();
-  return /prefetch|prerender|preview/i.test(purposes) || Boolean(header('next-router-prefetch'));
+  return (
+    /prefetch|prerender|preview/i.test(purposes) || Boolean(header('next-router-prefetch') ?? header('rsc'))
+  );
 }
 
 function isNavigation({ method, header }: Visit): boolean {

@@ -2,6 +2,7 @@ import { LanyardError } from '../errors.js';
 import type { Session } from '../session/session.js';
 import type { App } from './app.js';
 import { type Demands, loginUrl, meets, turnAway, type Visit } from './guard.js';
+import { json, publicMessage, retryHeader } from './responses.js';
 import { serveRoute } from './routes.js';
 
 /** What adapters need of an `Auth` beyond its public face. */
@@ -10,9 +11,11 @@ export interface Kit {
   origin: string;
   /** The handler for this path and query, if it is one of our routes. */
   route(target: string): ((request: Request) => Promise<Response>) | undefined;
-  meets(session: Session | undefined, demands: Demands): session is Session;
+  meets<S extends Session>(session: S | undefined, demands: Demands): session is S;
   turnAway(visit: Visit, demands: Demands): Response;
   loginUrl(target: string, demands: Demands): string;
+  /** For frameworks that ignore `error.status`. Anything but a `LanyardError` is thrown again. */
+  answerError(error: unknown): Response;
   /** Settles when the work that requests left running is done. */
   settled(): Promise<void>;
 }
@@ -31,9 +34,15 @@ export function createKit(app: App): Kit {
       const name = site.routeAt(path) ?? (site.basePath ? site.routeAt(site.basePath + path) : undefined);
       return name && ((request) => serveRoute(app, name, request));
     },
-    meets: (session, demands): session is Session => session !== undefined && meets(session, demands),
+    meets: <S extends Session>(session: S | undefined, demands: Demands): session is S =>
+      session !== undefined && meets(session, demands),
     turnAway: (visit, demands) => turnAway(app, visit, demands),
     loginUrl: (target, demands) => loginUrl(app, target, demands),
+    answerError(error) {
+      if (!(error instanceof LanyardError)) throw error;
+      app.provider.emit({ type: 'failure', operation: 'request', error });
+      return json(error.status, { error: error.code, message: publicMessage(error) }, retryHeader(error));
+    },
     settled: () => app.parts.background.settled(),
   };
 }

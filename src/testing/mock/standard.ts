@@ -73,7 +73,7 @@ export const protocolRoutes: Routes = {
 
 const introspect: Handler = async (state, request) => {
   const form = await clientForm(state, request);
-  return form instanceof Response ? form : introspection(state, form.get('token'));
+  return form instanceof URLSearchParams ? introspection(state, form.get('token')) : form;
 };
 
 export const standardProfile: Profile = {

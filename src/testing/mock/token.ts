@@ -100,7 +100,7 @@ function clientCredentials(state: State, form: URLSearchParams) {
 
 export async function token(state: State, request: Request): Promise<Response> {
   const form = await clientForm(state, request);
-  if (form instanceof Response) return form;
+  if (!(form instanceof URLSearchParams)) return form;
   switch (form.get('grant_type')) {
     case 'authorization_code':
       return redeemCode(state, form);
@@ -116,7 +116,7 @@ export async function token(state: State, request: Request): Promise<Response> {
 /** Either token kills the grant. One that was already rotated revokes nothing. */
 export async function revoke(state: State, request: Request): Promise<Response> {
   const form = await clientForm(state, request);
-  if (form instanceof Response) return form;
+  if (!(form instanceof URLSearchParams)) return form;
   const token = state.tokens.get(form.get('token') ?? '');
   if (token && !token.rotated) token.grant.revoked = true;
   return new Response();

@@ -1,0 +1,74 @@
+import type { Context, MiddlewareHandler } from 'hono';
+import type { TokenRequirements } from '../client/access-token.js';
+import type { Client } from '../client/client.js';
+import type { TokenInfo } from '../client/introspection.js';
+import { LanyardError } from '../errors.js';
+import type { Auth, RegisteredSession } from '../web/auth.js';
+import { bearerGuard } from '../web/bearer.js';
+import { formAgain } from '../web/form.js';
+import { readDemands, type UserRequirements, visitOf } from '../web/guard.js';
+import { kitOf, mountedKit } from '../web/kit.js';
+
+declare module 'hono' {
+  interface ContextVariableMap {
+    /** Set by `lanyard(auth)`. */
+    auth: RegisteredSession | undefined;
+  }
+}
+
+const KIT_VARIABLE = 'lanyard-oidc.kit';
+
+/** Keeps the headers that earlier middleware has set. */
+const send = (c: Context, response: Response) => c.newResponse(response.body, response);
+
+async function unreadRequest({ req }: Context): Promise<Request> {
+  if (!req.raw.bodyUsed) return req.raw;
+  const body = formAgain(await req.parseBody({ all: true }));
+  return new Request(req.url, { method: req.method, headers: req.raw.headers, body });
+}
+
+/** Serves the sign-in and logout routes, and sets `c.var.auth` on every other request. */
+export function lanyard(auth: Auth): MiddlewareHandler {
+  const kit = kitOf(auth);
+  return async (c, next) => {
+    const route = kit.route(visitOf(c.req.raw).target);
+    if (route) return send(c, await route(await unreadRequest(c)));
+    try {
+      c.set('auth', await auth.getSession(c.req.header('cookie')));
+    } catch (error) {
+      return send(c, kit.answerError(error));
+    }
+    c.set(KIT_VARIABLE, kit);
+    await next();
+    // Hono's own error handler answers 500 to everything. One that the app has set keeps any other answer.
+    if (c.error instanceof LanyardError && c.res.status === 500 && c.error.status !== 500) {
+      c.res = new Response(c.res.body, { status: c.error.status, headers: c.res.headers });
+    }
+    return undefined;
+  };
+}
+
+/** Lets signed-in users through. Sends a page navigation to sign-in, and answers anything else with 401. */
+export function requireUser(
+  requirements?: UserRequirements,
+): MiddlewareHandler<{ Variables: { auth: RegisteredSession } }> {
+  const demands = readDemands(requirements);
+  return async (c: Context, next) => {
+    const kit = mountedKit(c.get(KIT_VARIABLE));
+    return kit.meets(c.get('auth'), demands) ? next() : send(c, kit.turnAway(visitOf(c.req.raw), demands));
+  };
+}
+
+/** Lets requests with a good bearer token through, and sets `c.var.token`. It does not need `lanyard(auth)`. */
+export function requireToken(
+  client: Client,
+  requirements: TokenRequirements,
+): MiddlewareHandler<{ Variables: { token: TokenInfo } }> {
+  const check = bearerGuard(client, requirements);
+  return async (c, next) => {
+    const { token, refusal } = await check(c.req.header('authorization'));
+    if (!token) return send(c, refusal);
+    c.set('token', token);
+    return next();
+  };
+}

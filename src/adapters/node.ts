@@ -1,0 +1,69 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { TokenRequirements } from '../client/access-token.js';
+import type { Client } from '../client/client.js';
+import type { TokenInfo } from '../client/introspection.js';
+import { LanyardError } from '../errors.js';
+import type { Auth, RegisteredSession } from '../web/auth.js';
+import { bearerGuard } from '../web/bearer.js';
+import { readDemands, type UserRequirements } from '../web/guard.js';
+import { KIT, type Kit, kitOf, mountedKit } from '../web/kit.js';
+import { send, toRequest, toVisit } from './node-bridge.js';
+
+type Listener<Extra = object> = (req: IncomingMessage & Extra, res: ServerResponse) => unknown;
+
+/**
+ * Wraps a request listener. Serves the sign-in and logout routes, and sets `req.auth` on every other request.
+ * A `LanyardError` from the listener is answered with its status; any other error is logged and answered with 500.
+ */
+export function lanyard(auth: Auth, listener: Listener<{ auth: RegisteredSession | undefined }>): Listener {
+  const kit = kitOf(auth);
+  if (typeof listener !== 'function')
+    throw new LanyardError('invalid_config', 'lanyard(auth, listener) needs a listener.');
+  return async (req, res) => {
+    try {
+      const route = kit.route(req.url ?? '/');
+      if (route) await send(res, await route(toRequest(req, kit.origin + req.url)));
+      else
+        await listener(
+          Object.assign(req, { auth: await auth.getSession(req.headers.cookie), [KIT]: kit }),
+          res,
+        );
+    } catch (error) {
+      // There is no framework to catch it, and left alone it would end the process.
+      if (!(error instanceof LanyardError)) console.error(error);
+      if (res.headersSent) res.destroy();
+      else
+        await send(
+          res,
+          error instanceof LanyardError ? kit.answerError(error) : new Response(null, { status: 500 }),
+        );
+    }
+  };
+}
+
+/** Wraps a listener for signed-in users. Sends a page navigation to sign-in, and answers anything else with 401. */
+export function requireUser(
+  listener: Listener<{ auth: RegisteredSession }>,
+  requirements?: UserRequirements,
+): Listener {
+  const demands = readDemands(requirements);
+  return (req: IncomingMessage & { auth?: RegisteredSession; [KIT]?: Kit }, res) => {
+    const { auth } = req;
+    const kit = mountedKit(req[KIT]);
+    if (kit.meets(auth, demands)) return listener(Object.assign(req, { auth }), res);
+    return send(res, kit.turnAway(toVisit(req, req.url ?? '/'), demands));
+  };
+}
+
+/** Wraps a listener for requests with a good bearer token, and sets `req.token`. It does not need `lanyard`. */
+export function requireToken(
+  client: Client,
+  requirements: TokenRequirements,
+  listener: Listener<{ token: TokenInfo }>,
+): Listener {
+  const check = bearerGuard(client, requirements);
+  return async (req, res) => {
+    const { token, refusal } = await check(req.headers.authorization);
+    return token ? listener(Object.assign(req, { token }), res) : send(res, refusal);
+  };
+}

@@ -1,0 +1,51 @@
+#!/usr/bin/env node
+import { LanyardError, systemCode } from '../errors.js';
+import { doctor } from './doctor.js';
+import { mock } from './mock.js';
+
+const HELP = `Usage: lanyard <command> [options]
+
+lanyard mock
+  Runs a mock OpenID provider on 127.0.0.1 and prints its settings. It signs anyone in.
+  --port <number>                 Default 4444; 0 takes a free one
+  --profile <name>                standard (default) or eurofurence
+  --access-token-ttl <seconds>    Default 3600
+  --backchannel-logout-uri <url>  Where logouts at the provider are reported
+
+lanyard doctor <issuer>
+  Checks a provider and says how to fix what is wrong. With OIDC_CLIENT_ID, and any of
+  OIDC_CLIENT_SECRET, OIDC_CLIENT_AUTH and OIDC_PRIVATE_KEY in the environment, it tries them too.
+  --discovery-url <url>           Where the metadata is, if not under the issuer
+  --tenants <ids>                 The allowed tenants of a multi-tenant issuer
+  --allow-insecure-http           Accept http beyond loopback
+
+Exit codes: 0 all is well, 1 a problem was found, 2 wrong usage.`;
+
+const COMMANDS = new Map([
+  ['mock', mock],
+  ['doctor', doctor],
+]);
+
+async function main(args: string[]): Promise<number> {
+  const [name = '', ...rest] = args;
+  if (name === 'help' || args.includes('--help') || args.includes('-h')) {
+    console.log(HELP);
+    return 0;
+  }
+  const command = COMMANDS.get(name);
+  if (!command) {
+    console.error(`${name ? 'The command must be "mock" or "doctor".\n\n' : ''}${HELP}`);
+    return 2;
+  }
+  try {
+    return await command(rest);
+  } catch (error) {
+    if (!(error instanceof LanyardError) && !systemCode(error)?.startsWith('ERR_PARSE_ARGS')) throw error;
+    console.error(`${(error as Error).message}\nSee "lanyard --help".`);
+    return 2;
+  }
+}
+
+void main(process.argv.slice(2)).then((code) => {
+  process.exitCode = code;
+});
