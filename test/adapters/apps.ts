@@ -1,6 +1,14 @@
+import { text } from 'node:stream/consumers';
+import formbody from '@fastify/formbody';
+import { getRequestListener } from '@hono/node-server';
 import express5 from 'express';
 import express4 from 'express4';
+import fastify from 'fastify';
+import { Hono } from 'hono';
 import * as forExpress from 'lanyard-oidc/express';
+import * as forFastify from 'lanyard-oidc/fastify';
+import * as forHono from 'lanyard-oidc/hono';
+import * as forNode from 'lanyard-oidc/node';
 
 /**
  * The same app in each framework, as a `node:http` listener. Under `base` it has:
@@ -25,7 +33,7 @@ const onExpress =
     if (parser === 'after') app.use(parsers);
     app.get('/whoami', (req, res) => res.send(req.auth?.user.sub ?? 'anonymous'));
     app.all('/orders', requireUser(), (req, res, next) => {
-      req.auth.fetch(apiUrl).then(async (answer) => res.send((await answer.json()).sub), next);
+      subAt(req.auth, apiUrl).then((sub) => res.send(sub), next);
     });
     app.get('/gold', requireUser(GOLD), (req, res) => res.send(req.auth.user.acr));
     app.post('/echo', (req, res) => res.send(req.body.said));
@@ -34,7 +42,67 @@ const onExpress =
       .use(base || '/', app);
   };
 
+const subAt = async (session, apiUrl) => (await (await session.fetch(apiUrl)).json()).sub;
+
+async function onFastify({ auth, apiUrl, base, parser }) {
+  const { lanyard, requireUser, requireToken } = forFastify;
+  const app = fastify();
+  app.addHook('onRequest', async (_request, reply) => void reply.header('set-cookie', OWN_COOKIE));
+  if (parser === 'before') await app.register(formbody);
+  await app.register(lanyard(auth));
+  if (parser === 'after') await app.register(formbody);
+  const routes = async (scope) => {
+    scope.get('/api', { onRequest: requireToken(auth.client, TOKEN) }, async (request) => request.token.sub);
+    scope.get('/whoami', async (request) => request.auth?.user.sub ?? 'anonymous');
+    scope.all('/orders', { onRequest: requireUser() }, (request) => subAt(request.auth, apiUrl));
+    scope.get('/gold', { preHandler: requireUser(GOLD) }, async (request) => request.auth.user.acr);
+    scope.post('/echo', async (request) => request.body.said);
+  };
+  await app.register(routes, { prefix: base }).ready();
+  return app.routing;
+}
+
+function onHono({ auth, apiUrl, base, parser }) {
+  const { lanyard, requireUser, requireToken } = forHono;
+  const app = new Hono().basePath(base);
+  const parse = async (c, next) => (await c.req.parseBody()) && next();
+  app.use((c, next) => c.header('set-cookie', OWN_COOKIE, { append: true }) ?? next());
+  app.get('/api', requireToken(auth.client, TOKEN), (c) => c.text(c.var.token.sub));
+  if (parser === 'before') app.use(parse);
+  app.use(lanyard(auth));
+  if (parser === 'after') app.use(parse);
+  app.get('/whoami', (c) => c.text(c.var.auth?.user.sub ?? 'anonymous'));
+  app.all('/orders', requireUser(), async (c) => c.text(await subAt(c.var.auth, apiUrl)));
+  app.get('/gold', requireUser(GOLD), (c) => c.text(c.var.auth.user.acr));
+  app.post('/echo', async (c) => c.text((await c.req.parseBody()).said));
+  // As in any app on this server, the global Request and Response are replaced from here on.
+  return getRequestListener(app.fetch);
+}
+
+function onNode({ auth, apiUrl, base, parser }) {
+  const { lanyard, requireUser, requireToken } = forNode;
+  const parse = async (req) => Object.assign(req, { body: await text(req) });
+  const routes = {
+    '/api': requireToken(auth.client, TOKEN, (req, res) => res.end(req.token.sub)),
+    '/whoami': (req, res) => res.end(req.auth?.user.sub ?? 'anonymous'),
+    '/orders': requireUser(async (req, res) => res.end(await subAt(req.auth, apiUrl))),
+    '/gold': requireUser((req, res) => res.end(req.auth.user.acr), GOLD),
+    '/echo': (req, res) => res.end(new URLSearchParams(req.body).get('said')),
+  };
+  const app = lanyard(auth, async (req, res) => {
+    if (parser === 'after') await parse(req);
+    return (routes[req.url.split('?')[0].slice(base.length)] ?? (() => res.writeHead(404).end()))(req, res);
+  });
+  return async (req, res) => {
+    res.setHeader('set-cookie', OWN_COOKIE);
+    return app(parser === 'before' ? await parse(req) : req, res);
+  };
+}
+
 export const apps = {
   'Express 5': onExpress(express5),
   'Express 4': onExpress(express4),
+  Fastify: onFastify,
+  'node:http': onNode,
+  Hono: onHono,
 };

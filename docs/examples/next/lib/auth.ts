@@ -1,0 +1,15 @@
+import { createAuth } from 'lanyard-oidc';
+import { lanyard } from 'lanyard-oidc/next';
+import * as z from 'zod';
+
+export const auth = createAuth({
+  issuer: process.env.OIDC_ISSUER,
+  clientId: process.env.OIDC_CLIENT_ID,
+  clientSecret: process.env.OIDC_CLIENT_SECRET,
+  baseUrl: process.env.APP_URL,
+  secret: process.env.SESSION_SECRET,
+  scopes: ['openid', 'profile', 'email', 'offline_access'],
+  claims: z.object({ email: z.string() }),
+});
+
+export const { GET, POST, getSession, requireUser, withUser } = lanyard(auth);

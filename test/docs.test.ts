@@ -1,0 +1,43 @@
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ROOT, run } from './support/command.js';
+import { PAGES, readPage, snippets } from './support/snippets.js';
+
+// Inside the checkout, so that `lanyard-oidc` resolves to the build. Page by page, as each may register its own types.
+test.each(PAGES.filter((page) => snippets(page).length > 0))('the code in %s compiles', async (page) => {
+  const folder = join(ROOT, '.scratch/snippets', page);
+  rmSync(folder, { recursive: true, force: true });
+  mkdirSync(folder, { recursive: true });
+  for (const { name, code } of snippets(page)) writeFileSync(join(folder, name), code);
+  const compilerOptions = { allowJs: true, checkJs: page === 'README.md', noUnusedLocals: false };
+  writeFileSync(
+    join(folder, 'tsconfig.json'),
+    JSON.stringify({
+      extends: join(ROOT, 'tsconfig.json'),
+      compilerOptions,
+      include: [],
+      files: snippets(page).map(({ name }) => name),
+    }),
+  );
+  expect(await run('npx', ['tsc', '-p', folder])).toMatchObject({ code: 0, stdout: '' });
+});
+
+test.each(PAGES)('the links in %s lead somewhere', (page) => {
+  const anchor = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-');
+  const broken = [...readPage(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(
+    ([, path, fragment]) => {
+      const target = path ? join(dirname(page), path) : page;
+      if (!existsSync(join(ROOT, target))) return true;
+      return (
+        fragment &&
+        ![...readPage(target).matchAll(/^#+ (.*)/gm)].some(([, heading]) => anchor(heading) === fragment)
+      );
+    },
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});

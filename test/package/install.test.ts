@@ -1,0 +1,109 @@
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import manifest from '../../package.json' with { type: 'json' };
+import { Browser } from '../support/browser.js';
+import { ROOT, start } from '../support/command.js';
+import { freePort } from '../support/http.js';
+import { cleanups, scratchFolder } from '../support/programs.js';
+import { snippets } from '../support/snippets.js';
+import { SECRET } from '../support/world.js';
+import { install, pack, succeed } from './install.js';
+
+const SIGN_IN = `async function main(load) {
+  const [{ createAuth }, { startMockIssuer }] = [await load('lanyard-oidc'), await load('lanyard-oidc/testing')];
+  const mock = await startMockIssuer();
+  const auth = createAuth({ ...mock.options, baseUrl: 'https://shop.example', secret: '${SECRET}' });
+  const session = await auth.getSession(await mock.signIn(auth));
+  console.log((await session.userinfo()).email);
+  await mock.close();
+}`;
+
+function project(finished) {
+  const cwd = scratchFolder(finished);
+  writeFileSync(join(cwd, 'package.json'), '{ "private": true, "type": "module" }');
+  return cwd;
+}
+
+async function expectSignIn(cwd, type, load) {
+  const { stdout } = await succeed(
+    process.execPath,
+    [`--input-type=${type}`, '-e', `${SIGN_IN}; main(${load})`],
+    { cwd },
+  );
+  expect(stdout).toBe('alice@example.com\n');
+}
+
+describe('the packed library, outside the checkout', () => {
+  const finished = cleanups();
+  let cwd;
+  beforeAll(async () => {
+    cwd = project(finished);
+    await install(cwd, await pack(cwd));
+  });
+  afterAll(finished.all);
+
+  test('signs in by import', () => expectSignIn(cwd, 'module', '(name) => import(name)'));
+  test('signs in by require', () => expectSignIn(cwd, 'commonjs', 'require'));
+
+  test('loads every subpath but /next with no framework or driver installed', async () => {
+    expect(
+      Object.keys(manifest.peerDependencies).filter((name) => existsSync(join(cwd, 'node_modules', name))),
+    ).toEqual([]);
+    const names = Object.keys(manifest.exports)
+      .filter((path) => path !== './next')
+      .map((path) => manifest.name + path.slice(1));
+    await succeed(
+      process.execPath,
+      ['--input-type=commonjs', '-e', `${JSON.stringify(names)}.forEach(require)`],
+      { cwd },
+    );
+  });
+
+  test('has the lanyard command', async () => {
+    expect((await succeed('npx', ['--no', '--', 'lanyard', '--help'], { cwd })).stdout).toContain(
+      'lanyard doctor',
+    );
+  });
+
+  describe('with the code of the docs', () => {
+    beforeAll(async () => {
+      const { express, supertest, vitest } = manifest.devDependencies;
+      await install(cwd, `express@${express}`, `supertest@${supertest}`, `vitest@${vitest}`, 'jest@30');
+      for (const { name, code } of ['README.md', 'docs/testing.md'].flatMap(snippets))
+        writeFileSync(join(cwd, name), code);
+    });
+
+    test("the README's app signs a user in on lanyard mock", async () => {
+      const mock = await start(
+        process.execPath,
+        ['node_modules/.bin/lanyard', 'mock', '--port', '0'],
+        /API_URL.*\n/,
+        { cwd },
+      );
+      writeFileSync(join(cwd, '.env'), `${mock.output()}SESSION_SECRET=${SECRET}\n`);
+      const port = await freePort();
+      writeFileSync(join(cwd, 'moved.mjs'), snippets('README.md')[0].code.replaceAll('3000', port));
+      await start(process.execPath, ['--env-file=.env', 'moved.mjs'], /localhost/, { cwd });
+      expect((await new Browser().signIn(`http://localhost:${port}/`)).text).toContain('alice@example.com');
+    });
+
+    test('the vitest recipe passes', async () => {
+      expect((await succeed('npx', ['vitest', 'run', 'app.test.js'], { cwd })).output).toMatch(
+        /Tests +2 passed/,
+      );
+    });
+
+    test('the Jest recipe passes', async () => {
+      const args = ['--experimental-vm-modules', 'node_modules/jest/bin/jest.js', 'jest.test.js'];
+      expect((await succeed(process.execPath, args, { cwd })).output).toMatch(/Tests: +1 passed/);
+    });
+  });
+});
+
+test('the last commit installs from a git URL', async () => {
+  const cwd = project(onTestFinished);
+  await install(cwd, `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`);
+  await expectSignIn(cwd, 'module', '(name) => import(name)');
+});

@@ -1,0 +1,15 @@
+import { chromium } from 'playwright-core';
+import { findProgram } from './programs.js';
+
+export const executablePath = process.env.CHROMIUM_PATH ?? findProgram('chromium');
+
+export async function launchChromium(finished) {
+  // Nothing but loopback resolves.
+  const args = [
+    '--disable-quic',
+    '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
+  ];
+  const browser = await chromium.launch({ executablePath, args });
+  finished(() => browser.close());
+  return browser;
+}

@@ -1,0 +1,20 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT } from './command.js';
+
+export const PAGES = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+
+export const readPage = (page) => readFileSync(join(ROOT, page), 'utf8');
+
+/** The code blocks of a page. One whose first line is `// name.ts` is that file. */
+export function snippets(page) {
+  return [...readPage(page).matchAll(/^```(ts|js)\n(.*?)^```$/gms)].map(([, language, code], index) => ({
+    name: /^\/\/ ([\w.-]+\.m?[jt]s)\n/.exec(code)?.[1] ?? `block-${index}.${language}`,
+    code,
+  }));
+}
