@@ -41,3 +41,11 @@ test.each(PAGES)('the links in %s lead somewhere', (page) => {
   );
   expect(broken.map(([link]) => link)).toEqual([]);
 });
+
+test('the tests that docs/security.md names exist', () => {
+  const cited = [...readPage('docs/security.md').matchAll(/\[([^\]]*)\]\(\.\.\/(test\/[^)]*)\)/g)];
+  expect(cited.length).toBeGreaterThan(20);
+  expect(cited.filter(([, title, file]) => !readPage(file).includes(title)).map(([link]) => link)).toEqual(
+    [],
+  );
+});

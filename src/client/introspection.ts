@@ -53,7 +53,7 @@ async function ask(provider: Provider, token: string): Promise<Introspection> {
 
   const body = isObject(answer.json) ? answer.json : {};
   if (body.active === false || body.active === 'false') return { active: false };
-  if (body.active !== true) throw outage(answer, ' without saying whether the token is "active"');
+  if (body.active !== true) throw outage(answer, ' without JSON that says whether the token is "active"');
   const scopes = asWords(body.scope) ?? [];
   // Some providers repeat the token, in a field of their choosing.
   const fields = Object.entries(body).filter(([, value]) => value !== token);

@@ -55,6 +55,15 @@ export class KeySet {
     return this.#keys.get();
   }
 
+  /** Fails only for an outage. A provider that signs with HS256 has no key set, and the verifier says so better. */
+  async warmUp(): Promise<void> {
+    try {
+      await this.current();
+    } catch (error) {
+      if (!(error instanceof LanyardError) || error.retryable) throw error;
+    }
+  }
+
   /** For a token that the provider itself just handed over. No outsider can cause these, or use them up. */
   refetch(): Promise<Keys> {
     return this.#keys.reload();

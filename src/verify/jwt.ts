@@ -86,7 +86,7 @@ async function checkSignature(
     );
   }
   if (!ASYMMETRIC_ALGORITHMS.includes(header.alg ?? '')) {
-    const name = /^(none|[A-Z]{2}\d{3}K?)$/i.test(String(header.alg)) ? header.alg : 'unknown';
+    const name = /^(none|[A-Z]{2}\d{3}K?)$/i.exec(asText(header.alg) ?? '')?.[0] ?? 'unknown';
     throw refuse('signature', `its algorithm (alg) is ${name}, which is not accepted`);
   }
   const known = await (await trust.keys.current()).matching(header);

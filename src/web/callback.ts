@@ -47,7 +47,7 @@ async function finish(
   const { provider, parts, settings, site, cookies } = app;
   const code = await authorizationCode(provider, parameters);
   // Whatever can fail without spending the code comes first, so that a reload can still succeed.
-  if (!provider.trust.hmacKey) await provider.trust.keys.current();
+  if (!provider.trust.hmacKey) await provider.trust.keys.warmUp();
 
   const cookie = await redeemOnce(parts, { state: attempt.state, code, ttlMs: ATTEMPT_MS }, () =>
     completeSignIn(parts, {

@@ -337,3 +337,10 @@ test('routes can be renamed, take only their own methods, and leave other paths 
   const answer = await auth.handle(new Request(`${BASE_URL}/auth/logout`));
   expect([answer.status, answer.headers.get('allow')]).toEqual([405, 'POST']);
 });
+
+test('the callback sends no Referer with the code, on success or on failure', async () => {
+  const { browser, login } = await world();
+  const link = await browser.callbackUrl(login);
+  const policy = async (url) => (await browser.request(url)).headers.get('referrer-policy');
+  expect([await policy(`${link}&error=x`), await policy(link)]).toEqual(['strict-origin', 'no-referrer']);
+});
