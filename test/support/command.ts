@@ -2,7 +2,6 @@ import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
-import { eventually } from './time.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const TSX = ['--import', 'tsx'];
@@ -36,14 +35,14 @@ export async function start(
   };
   finished(() => stop());
   let output = '';
-  for (const stream of [child.stdout, child.stderr]) {
-    stream.on('data', (chunk) => {
-      output += chunk;
-    });
-  }
-  const match = await eventually(
-    () => ready.exec(output) ?? Promise.reject(new Error(`${command} said: ${output}`)),
-    60_000,
-  );
+  const match = await new Promise((resolve, reject) => {
+    for (const stream of [child.stdout, child.stderr]) {
+      stream.on('data', (chunk) => {
+        output += chunk;
+        if (ready.test(output)) resolve(ready.exec(output));
+      });
+    }
+    child.on('close', () => reject(new Error(`${command} ended before it was ready: ${output}`)));
+  });
   return { child, match, stop, output: () => output };
 }

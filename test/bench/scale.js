@@ -1,0 +1,129 @@
+import assert from 'node:assert/strict';
+import { appendFileSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { memoryStore } from 'lanyard-oidc';
+import { openStore } from '../support/open-store.js';
+import { scratchFolder } from '../support/programs.js';
+import { startBackends } from './backends.js';
+import { compare, rate, table, verdict, whole } from './measure.js';
+import { appOn } from './stub-provider.js';
+
+const SIZES = [10_000, 100_000];
+
+async function heap() {
+  setFlagsFromString('--expose-gc');
+  for (let i = 0; i < 4; i++) await sleep(50).then(runInNewContext('gc'));
+  const { heapUsed, external } = process.memoryUsage();
+  return heapUsed + external;
+}
+
+/** Moves the clock past every expiry, and waits for the sweep. */
+async function afterExpiry() {
+  const { now } = Date;
+  Date.now = () => now() + 8 * 86_400_000;
+  await sleep(6000);
+  Date.now = now;
+  return heap();
+}
+
+/** Signs users in, and reads each session once. The sessions are also written to a file, to fill other stores from. */
+async function fill(size, file) {
+  const inner = memoryStore();
+  let entry;
+  const add = (...args) => {
+    if (args[3]) entry = args;
+    return inner.add(...args);
+  };
+  const app = appOn({ ...inner, add });
+  for (let i = 0; i < size; i++) {
+    const cookie = await app.signIn(i);
+    assert.ok(await app.auth.getSession(cookie));
+    appendFileSync(file, `${JSON.stringify([cookie, ...entry])}\n`);
+  }
+  return app;
+}
+
+async function memory(folder) {
+  const row = table(
+    'Memory',
+    'Sessions',
+    'Bytes for each',
+    'Target',
+    'Heap in all, MB',
+    'Left after expiry, MB',
+  );
+  await fill(3000, join(folder, 'warm-up'));
+  for (const size of SIZES) {
+    const before = await afterExpiry();
+    const app = await fill(size, join(folder, String(size)));
+    const used = (await heap()) - before;
+    const left = (await afterExpiry()) - before;
+    await app.auth.close();
+    row(
+      whole(size),
+      whole(used / size),
+      verdict(used / size <= 4000, '4,000'),
+      (used / 1e6).toFixed(1),
+      (left / 1e6).toFixed(1),
+    );
+  }
+}
+
+async function loaded(driver, url, file) {
+  const store = await openStore[driver](url);
+  const lines = readFileSync(file, 'latin1').trim().split('\n');
+  const cookies = [];
+  await rate(lines.length, 16, (i) => {
+    const [cookie, ...entry] = JSON.parse(lines[i]);
+    cookies[i] = cookie;
+    return store.add(...entry);
+  });
+  const { auth, logoutRequest } = appOn(store);
+  let [reads, logouts] = [0, 0];
+  // A prime stride visits all the sessions out of order, so no read finds its record already opened.
+  const next = () => cookies[(7919 * reads++) % cookies.length];
+  return {
+    read: async () => 1e6 / (await rate(1000, 1, async () => assert.ok(await auth.getSession(next())))),
+    async logout() {
+      const ended = Array.from({ length: 50 }, () => (7919 * logouts++) % cookies.length);
+      const requests = ended.map(logoutRequest);
+      const perSecond = await rate(requests.length, 1, (i) => auth.handle(requests[i]));
+      for (const i of ended) assert.equal(await auth.getSession(cookies[i]), undefined);
+      return 1e6 / perSecond;
+    },
+  };
+}
+
+export async function scale({ finished }) {
+  const folder = scratchFolder(finished);
+  await memory(folder);
+  const row = table(
+    'Many sessions',
+    'Store',
+    'Operation',
+    'With 10,000, µs',
+    'With 100,000, µs',
+    'Ratio',
+    'Target',
+  );
+  const backends = [await startBackends(finished), await startBackends(finished)];
+  for (const driver of ['memory', 'redis', 'pg', 'libsql']) {
+    const small = await loaded(driver, backends[0].urls[driver], join(folder, String(SIZES[0])));
+    const large = await loaded(driver, backends[1].urls[driver], join(folder, String(SIZES[1])));
+    if (driver === 'redis')
+      backends[1].redisBytes = /used_memory:(\d+)/.exec(await backends[1].redis.admin.info('memory'))[1];
+    for (const [name, operation] of [
+      ['read', 'read'],
+      ['logout by `sid`', 'logout'],
+    ]) {
+      const { base, subject, ratio } = await compare(small[operation], large[operation]);
+      row(driver, name, whole(base), whole(subject), ratio.toFixed(2), verdict(ratio <= 1.3, 1.3));
+    }
+  }
+  console.log(
+    `\nRedis used ${whole(backends[1].redisBytes / SIZES[1])} bytes for each of 100,000 sessions, indexes included.`,
+  );
+}
