@@ -17,24 +17,37 @@ declare module 'fastify' {
   }
 }
 
-type Hook = (request: FastifyRequest, reply: FastifyReply) => Promise<unknown>;
+/**
+ * The hooks take a callback, and call it only to let a request through. After an async hook that has sent a refusal,
+ * some releases of Fastify 5 go on to the handler if the client has disconnected.
+ */
+type Hook = (
+  request: FastifyRequest & { [KIT]?: Kit },
+  reply: FastifyReply,
+  done: (error?: Error) => void,
+) => void;
 
 /** A plugin for the root instance. It serves the sign-in and logout routes, and sets `request.auth` on every other request. */
 export function lanyard(auth: Auth): FastifyPluginAsync {
   const kit = kitOf(auth);
-  const plugin: FastifyPluginAsync = async (app) => {
-    app.decorate(KIT, kit).decorateRequest('auth');
-    // This hook runs before any body is parsed, so the app's content-type parsers play no part.
-    app.addHook('onRequest', async (request, reply) => {
-      const route = kit.route(request.originalUrl);
-      if (route) {
-        const response = await route(toRequest(request.raw, kit.origin + request.originalUrl));
+  const hook: Hook = (request, reply, done) => {
+    const route = kit.route(request.originalUrl);
+    if (route) {
+      route(toRequest(request.raw, kit.origin + request.originalUrl)).then((response) => {
         closeIfUnread(request.raw, reply.raw);
-        return reply.send(response);
-      }
-      request.auth = await auth.getSession(request.headers.cookie);
-      return undefined;
-    });
+        reply.send(response);
+      }, done);
+      return;
+    }
+    auth.getSession(request.headers.cookie).then((session) => {
+      request[KIT] = kit;
+      request.auth = session;
+      done();
+    }, done);
+  };
+  const plugin: FastifyPluginAsync = async (app) => {
+    // This runs before any body is parsed, so the app's content-type parsers play no part.
+    app.decorateRequest(KIT).decorateRequest('auth').addHook('onRequest', hook);
   };
   // Its hook must cover the routes of whoever registers it, not a scope of its own.
   return Object.assign(plugin, { [Symbol.for('skip-override')]: true });
@@ -43,19 +56,21 @@ export function lanyard(auth: Auth): FastifyPluginAsync {
 /** An `onRequest` hook. It sends a page navigation to sign-in, and answers anything else with 401. */
 export function requireUser(requirements?: UserRequirements): Hook {
   const demands = readDemands(requirements);
-  return async (request, reply) => {
-    const kit = mountedKit((request.server as { [KIT]?: Kit })[KIT]);
-    if (kit.meets(request.auth, demands)) return undefined;
-    return reply.send(kit.turnAway(toVisit(request.raw, request.originalUrl), demands));
+  return (request, reply, done) => {
+    const kit = mountedKit(request[KIT]);
+    if (kit.meets(request.auth, demands)) done();
+    else reply.send(kit.turnAway(toVisit(request.raw, request.originalUrl), demands));
   };
 }
 
 /** An `onRequest` hook that lets a good bearer token through, and sets `request.token`. */
 export function requireToken(client: Client, requirements: TokenRequirements): Hook {
   const check = bearerGuard(client, requirements);
-  return async (request, reply) => {
-    const { token, refusal } = await check(request.headers.authorization);
-    request.token = token;
-    return token ? undefined : reply.send(refusal);
+  return (request, reply, done) => {
+    check(request.headers.authorization).then(({ token, refusal }) => {
+      request.token = token;
+      if (token) done();
+      else reply.send(refusal);
+    }, done);
   };
 }

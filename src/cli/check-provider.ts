@@ -1,7 +1,7 @@
 import type { CryptoKey } from 'jose';
 import type { Provider } from '../client/provider.js';
 import { ENDPOINTS, type Metadata } from '../discovery/metadata.js';
-import { ASYMMETRIC_ALGORITHMS } from '../verify/jwt.js';
+import { ASYMMETRIC_ALGORITHMS } from '../verify/signature.js';
 
 export type Finding = [level: 'ok' | 'note' | 'PROBLEM', text: string];
 
@@ -45,7 +45,7 @@ export async function checkKeys({ discovery, trust }: Provider): Promise<Finding
   }
   const keys = await trust.keys.current();
   const usable: string[] = [];
-  for (const alg of accepted) if ((await keys.matching({ alg })).some(isStrong)) usable.push(alg);
+  for (const alg of accepted) if ((await keys.matching(alg)).some(isStrong)) usable.push(alg);
   if (usable.length > 0) return [['ok', `${keys.count} published, fit for ${usable.join(', ')}.`]];
   const fix = 'Add a signing key at the provider; an RSA key needs 2048 bits.';
   return [['PROBLEM', `None of the ${keys.count} published keys can verify ${accepted.join(', ')}. ${fix}`]];

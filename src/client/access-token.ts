@@ -45,6 +45,9 @@ export async function checkAccessToken(
   if (info.iss !== undefined && !issuers.some((name) => name === info.iss)) {
     throw refuse('iss', 'it is from another issuer');
   }
+  if (settings.tenants && info.tid !== undefined && !settings.tenants.some((tenant) => tenant === info.tid)) {
+    throw refuse('tid', 'it is from a tenant that "tenants" does not list');
+  }
   if (info.exp !== undefined && info.exp <= now) throw refuse('exp', 'it has expired');
   if (info.nbf !== undefined && info.nbf > now + settings.clockTolerance)
     throw refuse('nbf', 'it is not valid yet');

@@ -33,8 +33,11 @@ export async function authenticate(settings: ClientSettings, metadata: Metadata)
   if (typeof clientAuth === 'object') {
     const key = { key: await clientAuth.load(), kid: clientAuth.kid };
     return openid.PrivateKeyJwt(key, {
-      [openid.modifyAssertion]: (_header, payload) => {
-        payload.aud = metadata[clientAuth.audience];
+      [openid.modifyAssertion]: (header, payload) => {
+        const { alg, audience } = clientAuth;
+        // openid-client has only the name Ed25519, where older providers know only EdDSA.
+        header.alg = alg ?? header.alg;
+        payload.aud = audience === 'issuer' || audience === 'token_endpoint' ? metadata[audience] : audience;
       },
     });
   }

@@ -2,8 +2,9 @@ import type { Metadata } from '../discovery/metadata.js';
 import { LanyardError } from '../errors.js';
 import { reportAs } from '../events.js';
 import { type AccessToken, type IdToken, type RefreshToken, revealAs } from '../tokens/tokens.js';
+import { type IdTokenChecks, readChecks } from '../verify/checks.js';
 import { applySchema, type IdTokenClaims } from '../verify/claims.js';
-import { type IdTokenChecks, refuseIdToken, verifyIdToken } from '../verify/id-token.js';
+import { refuseIdToken, verifyIdToken } from '../verify/id-token.js';
 import { type LogoutTokenClaims, verifyLogoutToken } from '../verify/logout-token.js';
 import { checkAccessToken, readRequirements, type TokenRequirements } from './access-token.js';
 import type { ApiClient } from './api.js';
@@ -42,8 +43,8 @@ export function clientFor<Claims>(provider: Provider): Client<Claims> {
   const introspector = new Introspector(provider);
   return {
     metadata: async () => provider.discovery.metadata(),
-    async verifyIdToken(jwt, checks = {}) {
-      const claims = await verifyIdToken(provider.trust, revealAs(jwt, 'id_token'), checks);
+    async verifyIdToken(jwt, checks) {
+      const claims = await verifyIdToken(provider.trust, revealAs(jwt, 'id_token'), readChecks(checks));
       return (await applyClaimsSchema(provider, claims)) as IdTokenClaims & Claims;
     },
     verifyLogoutToken: async (jwt) => verifyLogoutToken(provider.trust, revealAs(jwt)),

@@ -43,6 +43,10 @@ export function isDeadGrant(answer: Answer): boolean {
   return [200, 400, 401, 403].includes(answer.status) && DEAD_GRANT.has(oauthError(answer) ?? '');
 }
 
+export function isProxyPage({ json, text }: Answer): boolean {
+  return json === undefined && text.trim() !== '';
+}
+
 export function isBadClient(answer: Answer): boolean {
   const code = oauthError(answer);
   return code ? BAD_CLIENT.has(code) : answer.status === 401 || answer.status === 403;
@@ -52,9 +56,8 @@ export function isBadClient(answer: Answer): boolean {
 export function providerFailure(answer: Answer): LanyardError {
   const { status, url } = answer;
   const code = oauthError(answer) ?? '';
-  const isProxyPage = answer.json === undefined && answer.text.trim() !== '';
   if (isOutageStatus(status) || OUTAGE.has(code)) return outage(answer, code && ` (${code})`);
-  if (isProxyPage || (status >= 300 && status < 400)) return outage(answer, ' without usable JSON');
+  if (isProxyPage(answer) || (status >= 300 && status < 400)) return outage(answer, ' without usable JSON');
   const fix = isBadClient(answer)
     ? 'Check "clientId", "clientSecret" and "clientAuth", and the grant types registered for the client.'
     : 'Compare the options with the registration of the client.';

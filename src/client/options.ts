@@ -129,7 +129,6 @@ export function clientSettings(options: z.output<z.ZodObject<typeof clientShape>
     issuer: located.issuer,
     discoveryUrl: secure('discoveryUrl', options.discoveryUrl ?? located.discoveryUrl),
     endpoints,
-    tenants: options.tenants,
     clientAuth: readClientAuth(options.clientAuth, options.clientSecret !== undefined),
   };
 }

@@ -5,6 +5,7 @@ import { importJWK } from 'jose/key/import';
 import * as z from 'zod';
 import * as option from '../options.js';
 import { isObject } from '../schema.js';
+import { parseJson } from '../transport/body.js';
 import { asText } from '../transport/spelling.js';
 
 /** `private_key_jwt`: the client proves itself with a signed assertion in place of a secret. */
@@ -15,14 +16,15 @@ export interface PrivateKeyAuth {
   kid?: string;
   /** Default: the JWK's or `CryptoKey`'s own, else RS256, ES256, ES384, ES512 or Ed25519, by the kind of key. */
   alg?: string;
-  /** The assertion's `aud`. Default `token_endpoint`. Use `issuer` if the key serves several providers. */
-  audience?: 'token_endpoint' | 'issuer';
+  /** The assertion's `aud`. Default `token_endpoint`. Use `issuer` if the key serves several providers, or a URL. */
+  audience?: 'token_endpoint' | 'issuer' | `http${string}`;
 }
 
 export interface SigningKey {
   load(): Promise<CryptoKey>;
   kid: string | undefined;
-  audience: 'token_endpoint' | 'issuer';
+  alg?: string;
+  audience: string;
 }
 
 const ALGORITHMS: Record<string, string[]> = {
@@ -37,8 +39,8 @@ const shape = option.group({
   privateKey: z.unknown().optional(),
   kid: option.text.optional(),
   alg: option.text.optional(),
-  audience: z
-    .enum(['token_endpoint', 'issuer'], 'must be "token_endpoint" or "issuer"')
+  audience: option.text
+    .regex(/^(token_endpoint$|issuer$|https?:)/, 'must be "token_endpoint", "issuer" or a URL')
     .default('token_endpoint'),
 });
 
@@ -54,16 +56,18 @@ function toJwk(key: unknown): JsonWebKey | undefined {
 }
 
 export function readPrivateKey(clientAuth: unknown): SigningKey {
-  const { privateKey, kid, alg, audience } = option.readOption('clientAuth', shape, clientAuth);
+  const { privateKey: typed, kid, alg, audience } = option.readOption('clientAuth', shape, clientAuth);
+  const privateKey = (typeof typed === 'string' && parseJson(typed)) || typed;
   if (isCryptoKey(privateKey) && privateKey.type === 'private' && privateKey.usages.includes('sign')) {
     return { load: async () => privateKey, kid, audience };
   }
   const jwk = toJwk(privateKey);
-  const fitting = jwk?.d && ALGORITHMS[jwk.crv ?? jwk.kty ?? ''];
+  const isWeak = jwk?.n && Buffer.from(jwk.n, 'base64url').length < 2048 / 8;
+  const fitting = jwk?.d && !isWeak && ALGORITHMS[jwk.crv ?? jwk.kty ?? ''];
   if (!fitting) {
     throw option.badOption(
       'clientAuth.privateKey',
-      'must be a private RSA, EC or Ed25519 key, as PEM or JWK',
+      'must be a private RSA (2048 bits or more), EC or Ed25519 key, as PEM or JWK',
     );
   }
   const given = isObject(privateKey) ? privateKey : {};
@@ -73,5 +77,5 @@ export function readPrivateKey(clientAuth: unknown): SigningKey {
   }
   let key: Promise<CryptoKey> | undefined;
   const load = () => (key ??= importJWK(jwk, chosen) as Promise<CryptoKey>);
-  return { load, kid: kid ?? asText(given.kid), audience };
+  return { load, alg: chosen, kid: kid ?? asText(given.kid), audience };
 }

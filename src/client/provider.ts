@@ -4,7 +4,7 @@ import { Discovery, type EndpointName, type Endpoints } from '../discovery/metad
 import { LanyardError } from '../errors.js';
 import { createEmitter, type Emit, reportAs } from '../events.js';
 import { type Answer, Http } from '../transport/http.js';
-import type { Trust } from '../verify/jwt.js';
+import type { Trust } from '../verify/trust.js';
 import { authenticate } from './client-auth.js';
 import { oauthError } from './failures.js';
 import type { ClientSettings } from './options.js';

@@ -93,6 +93,8 @@ export class TokenSource {
         new LanyardError('provider_unavailable', `No new access token came within ${ms / 1000} s. Try again.`)
       );
     };
-    return { ...(await within(this.#holder.renew(stale), ms, overdue, signal)), fresh: true };
+    const held = await within(this.#holder.renew(stale), ms, overdue, signal);
+    // One that an outage of the store held back may have expired meanwhile, and its refusal would prove nothing.
+    return { ...held, fresh: Date.now() < (held.access.expiresAt ?? Number.POSITIVE_INFINITY) };
   }
 }

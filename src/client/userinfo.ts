@@ -4,6 +4,7 @@ import { isOutageStatus, outage, PROVIDER } from '../transport/http.js';
 import { asText } from '../transport/spelling.js';
 import { type Claims, normaliseClaims, type UserClaims } from '../verify/claims.js';
 import { toCall } from './call.js';
+import { isProxyPage } from './failures.js';
 import type { Provider } from './provider.js';
 import { retryingFetch, type Send } from './retrying-fetch.js';
 import type { TokenSource } from './token-source.js';
@@ -21,7 +22,7 @@ export async function fetchUserinfo(
   const answer = await http.read(PROVIDER, url, response, http.timeoutMs);
   const { status, json } = answer;
 
-  if (status >= 400 && !isOutageStatus(status)) {
+  if (status >= 400 && !isOutageStatus(status) && !isProxyPage(answer)) {
     const code = status === 403 ? 'insufficient_scope' : 'provider_rejected';
     const cause =
       status === 403 ? 'Check "scopes".' : 'The user may be suspended, or the token is for another audience.';

@@ -1,10 +1,9 @@
-import type { CryptoKey, JWSHeaderParameters } from 'jose';
-import { JWKSMultipleMatchingKeys } from 'jose/errors';
+import type { CryptoKey, JWK } from 'jose';
 import { createLocalJWKSet } from 'jose/jwks/local';
 import { LanyardError } from '../errors.js';
 import { isObject } from '../schema.js';
 import type { Http } from '../transport/http.js';
-import { withoutNulls } from '../transport/spelling.js';
+import { asList, asText } from '../transport/spelling.js';
 import { describeUrl } from '../transport/urls.js';
 import { Cached } from './cached.js';
 import { fetchDocument } from './document.js';
@@ -14,25 +13,52 @@ import type { Discovery } from './metadata.js';
 const MAX_AGE_MS = 24 * 60 * 60_000;
 const REFETCH_INTERVAL_MS = 5_000;
 
+/** What jose needs to choose and import a key, without the empty and odd fields that would make it pass one over. */
+function tidy({ kid, key_ops, ...fields }: Record<string, unknown>): JWK[] {
+  const operations = asList(key_ops);
+  if (operations?.length && !operations.includes('verify')) return [];
+  const present = Object.entries(fields).filter(([, value]) => value != null && value !== '');
+  return [{ ...Object.fromEntries(present), kid: asText(kid) }];
+}
+
+async function select(jwks: JWK[], alg: string): Promise<CryptoKey[]> {
+  const keys = await Promise.all(
+    jwks.map((jwk) => createLocalJWKSet({ keys: [jwk] })({ alg }).catch(() => undefined)),
+  );
+  return keys.filter((key) => key !== undefined);
+}
+
 /** The provider's keys at one moment. */
 export class Keys {
   readonly count: number;
-  readonly #select: ReturnType<typeof createLocalJWKSet>;
+  readonly #jwks: JWK[];
+  readonly #kids: Set<string | undefined>;
+  /** By algorithm and known `kid`, so bounded by the key set. */
+  readonly #selected = new Map<string, Promise<CryptoKey[]>>();
 
   constructor(entries: unknown[]) {
     this.count = entries.length;
-    this.#select = createLocalJWKSet({ keys: entries.filter(isObject).map(withoutNulls) });
+    this.#jwks = entries.filter(isObject).flatMap(tidy);
+    this.#kids = new Set(this.#jwks.map(({ kid }) => kid));
   }
 
-  /** Every signing key that fits the header's `alg`, and its `kid` if it has one. Unusable keys are left out. */
-  async matching({ alg, kid }: JWSHeaderParameters): Promise<CryptoKey[]> {
-    try {
-      return [await this.#select({ alg, kid: kid ?? undefined })];
-    } catch (error) {
-      const keys: CryptoKey[] = [];
-      if (error instanceof JWKSMultipleMatchingKeys) for await (const key of error) keys.push(key);
-      return keys;
+  has(kid: string | undefined): boolean {
+    return kid !== undefined && this.#kids.has(kid);
+  }
+
+  /** The usable signing keys for an accepted `alg`: all without a `kid` to go by, and for an unknown one the unnamed. */
+  matching(alg: string, kid?: string): Promise<CryptoKey[]> {
+    const wanted = this.has(kid) ? kid : undefined;
+    const name = kid === undefined ? alg : `${alg} ${wanted ?? ''}`;
+    let keys = this.#selected.get(name);
+    if (!keys) {
+      keys = select(
+        this.#jwks.filter((jwk) => kid === undefined || jwk.kid === wanted),
+        alg,
+      );
+      this.#selected.set(name, keys);
     }
+    return keys;
   }
 }
 

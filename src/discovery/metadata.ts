@@ -38,7 +38,7 @@ export interface DiscoverySettings {
   issuer: string;
   discoveryUrl: URL;
   endpoints: Endpoints;
-  tenants: readonly string[] | undefined;
+  tenants?: readonly string[];
   allowInsecureHttp: boolean;
 }
 

@@ -31,7 +31,9 @@ const orNull = z.string().nullable().default(null);
 const id = z.union([z.string(), z.int().transform(String)]);
 
 function list<Item extends z.ZodType>(item: Item) {
-  return z.preprocess((value) => value ?? undefined, z.array(item).optional()).optional();
+  return z
+    .preprocess((value) => (value == null ? undefined : [value].flat()), z.array(item).optional())
+    .optional();
 }
 
 export const idTokenClaims: z.ZodType<EurofurenceClaims> = z.object({

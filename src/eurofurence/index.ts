@@ -30,11 +30,9 @@ function both(ours: Schema<object>, name: string, given: unknown): Schema<object
   const theirs = option.readOption(name, option.schema.optional(), given);
   if (!theirs) return ours;
   const validate = async (value: unknown) => {
-    const [first, second] = [
-      await ours['~standard'].validate(value),
-      await theirs['~standard'].validate(value),
-    ];
+    const first = await ours['~standard'].validate(value);
     if (first.issues) return first;
+    const second = await theirs['~standard'].validate({ ...(isObject(value) && value), ...first.value });
     return second.issues ? second : { value: { ...first.value, ...second.value } };
   };
   return { '~standard': { vendor: theirs['~standard'].vendor, validate } };

@@ -1,12 +1,18 @@
-import { revoke, type Tokens } from '../client/grants.js';
+import { REFRESH_TIMEOUT_MS, revoke, type Tokens } from '../client/grants.js';
 import type { Provider } from '../client/provider.js';
 import { type LogoutReason, reportAs } from '../events.js';
 import { type Background, within } from '../waiting.js';
 import type { SessionRecord } from './record.js';
 import type { Records, Stored } from './records.js';
+import type { Vault } from './vault.js';
 
 /** How long a logout waits for the provider. After that, the revocation goes on without it. */
 export const LOGOUT_WAIT_MS = 2_000;
+
+/** Longer than a refresh can take. */
+const REPLACED_MS = 2 * REFRESH_TIMEOUT_MS;
+
+type Revocable = Partial<Pick<Tokens, 'refreshToken' | 'access'>>;
 
 export interface Ended {
   record: SessionRecord;
@@ -17,16 +23,20 @@ export interface Ended {
 /** Ends sessions: the record goes first, and nothing at the provider can undo or block that. */
 export class Endings {
   readonly #provider: Provider;
+  readonly #vault: Vault;
   readonly #records: Records;
   readonly #background: Background;
 
-  constructor(provider: Provider, records: Records, background: Background) {
+  constructor(provider: Provider, vault: Vault, records: Records, background: Background) {
     this.#provider = provider;
+    this.#vault = vault;
     this.#records = records;
     this.#background = background;
   }
 
   async end(id: string, reason: LogoutReason): Promise<Ended | undefined> {
+    // In an outage this fails first. A delete that a driver queued would land later, with nobody there to revoke.
+    await this.#records.read(id);
     const record = await this.#remove(id, reason);
     return record && { record, revoked: this.revoke(record) };
   }
@@ -38,11 +48,20 @@ export class Endings {
 
   /** Some providers give a user's sign-ins one grant, and revoking the old tokens would kill the new ones too. */
   async endReplaced(id: string, newSub: string): Promise<void> {
+    const { store, keys } = this.#vault;
+    const isSameUser = (await this.#records.read(id))?.record.signIn.sub === newSub;
+    if (isSameUser) await store.add(keys.of('replaced', id), '1', REPLACED_MS);
     const record = await this.#remove(id, 'replaced');
-    if (record && record.signIn.sub !== newSub) this.revoke(record);
+    if (record && !isSameUser) this.revoke(record);
   }
 
-  revoke({ refreshToken, access }: Partial<Pick<Tokens, 'refreshToken' | 'access'>>): Promise<void> {
+  /** For tokens that a refresh brought after their session had ended. */
+  async revokeLate(id: string, tokens: Revocable): Promise<void> {
+    const { store, keys } = this.#vault;
+    if (!(await store.get(keys.of('replaced', id)).catch(() => undefined))) this.revoke(tokens);
+  }
+
+  revoke({ refreshToken, access }: Revocable): Promise<void> {
     const token = refreshToken ?? access?.token;
     const send = async () => {
       const { revocation_endpoint } = await this.#provider.discovery.metadata();

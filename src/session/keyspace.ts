@@ -1,6 +1,16 @@
 import { digest } from '../tokens/random.js';
 
-type Kind = 'sub' | 'sid' | 'lease' | 'pause' | 'callback' | 'logout-sid' | 'logout-sub' | 'attempt' | 'url';
+type Kind =
+  | 'sub'
+  | 'sid'
+  | 'lease'
+  | 'pause'
+  | 'replaced'
+  | 'callback'
+  | 'logout-sid'
+  | 'logout-sub'
+  | 'attempt'
+  | 'url';
 
 /** Names things in the store. No name depends on `secret`, so rotating it moves nothing. */
 export class Keyspace {

@@ -1,5 +1,6 @@
 import type { Store } from '../stores/store.js';
 import { randomId } from '../tokens/random.js';
+import { addOrWithdraw } from './vault.js';
 
 export const LEASE_MS = 10_000;
 const RENEW_INTERVAL_MS = 500;
@@ -21,12 +22,7 @@ export async function acquireLease(
   const owner = randomId();
   // If this fails, the lease runs out by itself.
   const giveUp = () => store.delete(key, owner).catch(() => {});
-  const granted = await store.add(key, owner, LEASE_MS).catch((error: unknown) => {
-    // The write may yet arrive.
-    void giveUp();
-    throw error;
-  });
-  if (!granted) return undefined;
+  if (!(await addOrWithdraw(store, key, owner, LEASE_MS))) return undefined;
 
   let held = true;
   const renew = async () => {

@@ -4,6 +4,7 @@ import { reportAs } from '../events.js';
 import { digest } from '../tokens/random.js';
 import { sleep } from '../waiting.js';
 import type { SessionParts } from './parts.js';
+import { addOrWithdraw } from './vault.js';
 
 const POLL_MS = 25;
 
@@ -33,7 +34,7 @@ export async function redeemOnce(
   const ours: Claim = { done: false, code: digest(code) };
   const pending = sealer.seal(key, ours);
 
-  if (await store.add(key, pending, ttlMs)) {
+  if (await addOrWithdraw(store, key, pending, ttlMs)) {
     let cookie: string | undefined;
     try {
       cookie = await signIn();

@@ -32,7 +32,7 @@ export function createSessionParts(provider: Provider, settings: SessionSettings
   const background = new Background();
   const insistence = new Insistence(provider.emit, settings.idleMs);
   const records = new Records(vault, settings, provider.emit);
-  const endings = new Endings(provider, records, background);
+  const endings = new Endings(provider, vault, records, background);
   const turns = new Turns(vault, records, background);
   const refresher = new Refresher({ provider, records, turns, endings, insistence, background });
   const holderFor = (id: string) => sessionHolder(vault, records, refresher, id);

@@ -1,12 +1,10 @@
-import { LanyardError } from '../errors.js';
 import type { LogoutTokenClaims } from '../verify/logout-token.js';
 import type { Endings } from './endings.js';
 import type { SessionRecord } from './record.js';
 import type { Records } from './records.js';
-import type { Vault } from './vault.js';
+import { MAX_WRITE_CONFLICTS, tooManyConflicts, type Vault } from './vault.js';
 
 const MARKER_MS = 10 * 60_000;
-const MAX_WRITE_CONFLICTS = 50;
 
 /**
  * Logouts that the provider reports. A logout writes its marker and then looks for sessions; a sign-in writes its
@@ -23,9 +21,16 @@ export class ProviderLogouts {
     this.#endings = endings;
   }
 
-  async apply({ sid, sub = '', iat }: LogoutTokenClaims): Promise<void> {
-    const { keys } = this.#vault;
-    await this.#leaveMarker(sid === undefined ? keys.of('logout-sub', sub) : keys.of('logout-sid', sid), iat);
+  async apply(logout: LogoutTokenClaims): Promise<void> {
+    try {
+      await this.#leaveMarker(logout);
+    } finally {
+      // A store that is full refuses the marker, but can still delete.
+      await this.#endSessions(logout);
+    }
+  }
+
+  async #endSessions({ sid, sub = '', iat }: LogoutTokenClaims): Promise<void> {
     const ids = await (sid === undefined ? this.#records.find('sub', sub) : this.#records.find('sid', sid));
     const end = async (id: string) => {
       const stored = sid === undefined ? await this.#records.read(id) : undefined;
@@ -45,8 +50,9 @@ export class ProviderLogouts {
   }
 
   /** The marker keeps the latest time, so a replay of an older token cannot wind it back. */
-  async #leaveMarker(key: string, iat: number): Promise<void> {
-    const { store, sealer } = this.#vault;
+  async #leaveMarker({ sid, sub = '', iat }: LogoutTokenClaims): Promise<void> {
+    const { store, keys, sealer } = this.#vault;
+    const key = sid === undefined ? keys.of('logout-sub', sub) : keys.of('logout-sid', sid);
     const sealed = sealer.seal(key, iat);
     for (let conflicts = 0; conflicts < MAX_WRITE_CONFLICTS; conflicts++) {
       if (await store.add(key, sealed, MARKER_MS)) return;
@@ -55,7 +61,7 @@ export class ProviderLogouts {
       if (marker && (await store.touch(key, MARKER_MS)) && (await store.replace(key, marker.value, sealed)))
         return;
     }
-    throw new LanyardError('store_unavailable', 'The session store keeps refusing a conditional write.');
+    throw tooManyConflicts();
   }
 
   #timeOf(key: string, sealed: string): number {

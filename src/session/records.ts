@@ -1,13 +1,11 @@
-import { LanyardError } from '../errors.js';
 import { type Emit, reportAs } from '../events.js';
 import { ExpiringMap } from '../expiring-map.js';
 import { decodeRecord, encodeRecord, type SessionRecord } from './record.js';
-import type { Vault } from './vault.js';
+import { MAX_WRITE_CONFLICTS, tooManyConflicts, type Vault } from './vault.js';
 
 const CACHE_CAPACITY = 2_000;
 const CACHE_MS = 30_000;
 const MAX_TOUCH_INTERVAL_MS = 60_000;
-const MAX_WRITE_CONFLICTS = 50;
 
 export interface Lifetime {
   idleMs: number;
@@ -80,7 +78,7 @@ export class Records {
       if (await store.replace(keys.session(id), stored.opened.sealed, this.#seal(id, changed)))
         return changed;
     }
-    throw new LanyardError('store_unavailable', 'The session store keeps refusing a conditional write.');
+    throw tooManyConflicts();
   }
 
   /** Gives the record that it removed, which is the newest there was. With `only`, removes just that version. */

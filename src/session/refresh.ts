@@ -94,7 +94,7 @@ export class Refresher {
       backoff: undefined,
     });
     if (!saved) {
-      endings.revoke(tokens);
+      await endings.revokeLate(id, tokens);
       throw sessionEnded();
     }
     const rotated = refreshToken?.reveal() !== spent.refreshToken?.reveal();
@@ -163,7 +163,7 @@ export class Refresher {
     const backoff = { until: retryAt(failures, error), failures, code: error.code, message: error.message };
     if (rotated && rotated.reveal() !== spent.refreshToken?.reveal()) {
       if (!(await this.#save(id, spent, { refreshToken: rotated, backoff })))
-        endings.revoke({ refreshToken: rotated });
+        await endings.revokeLate(id, { refreshToken: rotated });
       return;
     }
     const isOurs = (record: SessionRecord) => record.mark?.owner === spent.mark?.owner;

@@ -2,9 +2,9 @@ import type { Provider } from '../client/provider.js';
 import { type TokenHolder, TokenSource } from '../client/token-source.js';
 import { fetchUserinfo } from '../client/userinfo.js';
 import { reportAs } from '../events.js';
+import { ExpiringMap } from '../expiring-map.js';
 import { type Background, within } from '../waiting.js';
 import type { Endings } from './endings.js';
-import type { SessionRecord } from './record.js';
 import type { Records, Stored } from './records.js';
 
 /** How long requests wait for the verdict. A slower one still ends the session, for the requests after it. */
@@ -25,14 +25,16 @@ export class Revalidator {
   readonly #everyMs: number;
   /** The brief wait for each check under way. It stays until the check ends, so later requests do not wait anew. */
   readonly #running = new Map<string, Promise<void>>();
+  /** Sessions whose last check gave no verdict. Kept here, since it may be the store that failed. */
+  readonly #postponed = new ExpiringMap<{ expiresAt: number }>(10_000);
 
   constructor(parts: Parts, everyMs: number) {
     this.#parts = parts;
     this.#everyMs = everyMs;
   }
 
-  isDue({ createdAt, checkedAt = createdAt }: SessionRecord): boolean {
-    return Date.now() - checkedAt >= this.#everyMs;
+  isDue({ id, record: { createdAt, checkedAt = createdAt } }: Stored): boolean {
+    return Date.now() - checkedAt >= this.#everyMs && !this.#postponed.get(id);
   }
 
   /** Gives the session as it stands after the check. */
@@ -51,7 +53,6 @@ export class Revalidator {
 
   async #ask(id: string, sub: string): Promise<void> {
     const { provider, records, endings, holderFor } = this.#parts;
-    const setChecked = (checkedAt: number) => records.update(id, (record) => ({ ...record, checkedAt }));
     let refusedFreshToken = false;
     // Only a refusal of a fresh token proves anything, so this call may always refresh.
     const holder: TokenHolder = {
@@ -63,15 +64,17 @@ export class Revalidator {
     };
     // Another request may have finished a check since ours read the record.
     const latest = await records.read(id);
-    if (!latest || !this.isDue(latest.record)) return;
+    if (!latest || !this.isDue(latest)) return;
     try {
       await fetchUserinfo(provider, new TokenSource(holder, provider.http.timeoutMs), sub);
-      await setChecked(Date.now());
+      await records.update(id, (record) => ({ ...record, checkedAt: Date.now() }));
     } catch (error) {
-      if (refusedFreshToken) await endings.end(id, 'grant_ended');
-      else if (await setChecked(Date.now() - Math.max(0, this.#everyMs - RETRY_MS))) {
-        reportAs(provider.emit, 'revalidation')(error);
+      if (refusedFreshToken) {
+        await endings.end(id, 'grant_ended');
+        return;
       }
+      this.#postponed.set(id, { expiresAt: Date.now() + Math.min(this.#everyMs, RETRY_MS) });
+      reportAs(provider.emit, 'revalidation')(error);
     }
   }
 }

@@ -31,7 +31,7 @@ export class SessionReader {
   async open(id: string, purpose: 'request' | 'job' | 'listing'): Promise<Session | undefined> {
     const { records, revalidator } = this.#parts;
     let stored = await records.read(id);
-    if (stored && purpose !== 'listing' && revalidator?.isDue(stored.record))
+    if (stored && purpose !== 'listing' && revalidator?.isDue(stored))
       stored = await revalidator.check(stored);
     if (!stored) return undefined;
     const user = this.#users.get(stored.record) ?? (await this.#makeUser(stored));

@@ -48,7 +48,7 @@ export function postgresStore(pool: Pool, options: PostgresOptions = {}): Store 
   if (typeof pool?.query !== 'function') {
     throw new LanyardError(
       'invalid_config',
-      'postgresStore needs a pool from pg: new Pool({ connectionString }).',
+      'postgresStore needs a pool from pg: new Pool({ connectionString, connectionTimeoutMillis: 2000 }).',
     );
   }
   const creating = new SharedWork<unknown>();

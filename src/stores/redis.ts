@@ -96,7 +96,7 @@ export function redisStore(client: NodeRedis | IoRedis, options: { prefix?: stri
       const entry = await run('delete', key, ...optional(expected));
       if (!Array.isArray(entry)) return undefined;
       // The entry is gone, which is what counts. A key that stays in an index is passed over, and expires.
-      await Promise.allSettled(split(entry[1]).map((index) => run('unindex', index, key)));
+      void Promise.allSettled(split(entry[1]).map((index) => run('unindex', index, key)));
       return String(entry[0]);
     },
     async find(index) {

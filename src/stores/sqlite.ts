@@ -11,6 +11,9 @@ interface Statement {
 }
 
 interface Database {
+  readonly open?: unknown;
+  readonly inTransaction?: boolean;
+  readonly isTransaction?: boolean;
   exec(sql: string): unknown;
   prepare(sql: string): Statement;
 }
@@ -33,7 +36,7 @@ CREATE TRIGGER IF NOT EXISTS lanyard_unindex AFTER DELETE ON lanyard_entries BEG
   DELETE FROM lanyard_indexes WHERE key = old.key AND name IN (SELECT item.value FROM json_each(old.indexes) AS item);
 END;`;
 
-/** Another process has the lock, or the app has a transaction open, which our write must not join. */
+/** Another process has the lock, or the app has a transaction open, which we must not join. */
 function isBusy(error: unknown): boolean {
   return error instanceof Error && /database( table)? is locked|within a transaction/.test(error.message);
 }
@@ -83,6 +86,11 @@ function connection(db: Database) {
     const giveUpAt = performance.now() + STORE_TIMEOUT_MS;
     for (let delay = 1; ; delay = Math.min(2 * delay, 50)) {
       try {
+        // libsql aborts the process if a closed handle is asked about its transaction.
+        if (db.open === false) throw new Error('the database has been closed');
+        // A read would see its old snapshot, and a write could be rolled back with it.
+        if (db.inTransaction ?? db.isTransaction)
+          throw new Error('the handle is within a transaction of the app');
         if (!isReady) withoutBlocking(() => db.exec(SCHEMA));
         isReady = true;
         // In WAL mode, a writer does not block readers.

@@ -8,9 +8,9 @@ function cookiesOf(response: Response): string {
   return cookies.flatMap(({ name, value }) => (value ? [`${name}=${value}`] : [])).join('; ');
 }
 
-async function locationOf(response: Response | undefined, step: string): Promise<URL> {
+async function locationOf(response: Response | undefined, step: string): Promise<string> {
   const location = response?.headers.get('location');
-  if (location) return new URL(location);
+  if (location) return location;
   const said = /<p>(.*?)<\/p>/.exec((await response?.text()) ?? '')?.[1] ?? `HTTP ${response?.status}`;
   const message = said.replace(/&#(\d+);/g, (_match, code) => String.fromCharCode(Number(code)));
   throw new LanyardError('login_failed', `The test sign-in failed at ${step}: ${message}`);
@@ -23,7 +23,7 @@ export async function walkSignIn(issuer: string, app: Auth | string, sub: string
     return (typeof app === 'string' ? await fetch(request) : await app.handle(request)) ?? Response.error();
   };
   const start = await visit(typeof app === 'string' ? app : kitOf(app).loginUrl('/', {}));
-  const authorization = await locationOf(start, 'the login route');
+  const authorization = new URL(await locationOf(start, 'the login route'));
   if (!authorization.href.startsWith(issuer)) {
     throw new LanyardError(
       'invalid_config',
@@ -36,7 +36,7 @@ export async function walkSignIn(issuer: string, app: Auth | string, sub: string
     body: new URLSearchParams({ sub }),
     redirect: 'manual',
   });
-  const callback = await locationOf(consent, 'the issuer');
+  const callback = new URL(await locationOf(consent, 'the issuer'));
 
   // An app under test may listen elsewhere than at its public `baseUrl`.
   const address = typeof app === 'string' ? new URL(callback.pathname + callback.search, app) : callback;

@@ -39,7 +39,8 @@ export function discard(response: Response): void {
 }
 
 /** Scans JSON text without building it: deep nesting would overflow the stack of whatever walks it later. */
-export function isTooDeep(json: string): boolean {
+function isTooDeep(json: string): boolean {
+  if (json.length < 4 * KIB && (json.match(/[[{]/g)?.length ?? 0) <= MAX_JSON_DEPTH) return false;
   let depth = 0;
   let inString = false;
   for (let i = 0; i < json.length; i++) {

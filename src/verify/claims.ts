@@ -35,6 +35,7 @@ export type Claims = Record<string, unknown>;
 /** Claims that checks rest on. Only a verified ID token sets them: not userinfo, and not the app's schema. */
 const PROTOCOL_CLAIMS = new Set('iss sub aud exp iat nbf azp nonce sid auth_time acr amr tid'.split(' '));
 
+const unlessNull = (value: unknown) => value ?? undefined;
 const profileText = (value: unknown) => asText(value) ?? value;
 
 const READERS = Object.entries({
@@ -50,8 +51,10 @@ const READERS = Object.entries({
   acr: asText,
   amr: asList,
   auth_time: asNumber,
-  azp: (value: unknown) => value ?? undefined,
-  nonce: (value: unknown) => value ?? undefined,
+  azp: unlessNull,
+  nonce: unlessNull,
+  exp: unlessNull,
+  nbf: unlessNull,
 });
 
 /** Brings the standard claims to their standard types, in place. `iss`, `sub` and `aud` are never touched. */

@@ -1,18 +1,11 @@
 import { decodeJwt } from 'jose/jwt/decode';
 import { quoted } from '../errors.js';
 import type { IdToken } from '../tokens/tokens.js';
+import type { IdTokenChecks } from './checks.js';
 import { type Claims, type IdTokenClaims, normaliseClaims } from './claims.js';
-import { refusal, type Trust, verifyJwt } from './jwt.js';
+import { verifyJwt } from './jwt.js';
 import { isLogoutEvent } from './logout-token.js';
-
-/** What a sign-in asked for, and its ID token must therefore show. */
-export interface IdTokenChecks {
-  nonce?: string;
-  /** The user authenticated at most this many seconds ago. */
-  maxAge?: number;
-  /** The authentication was of this class, or of one of these. */
-  acr?: string | readonly string[];
-}
+import { refusal, type Trust } from './trust.js';
 
 interface Circumstances {
   /** The token came straight from the token endpoint. */
@@ -30,31 +23,41 @@ export async function verifyIdToken(
   { nonce, maxAge, acr }: IdTokenChecks,
   { fromProvider = false, refreshed = false }: Circumstances = {},
 ): Promise<IdTokenClaims> {
-  const refuse = refuseIdToken;
-  const { claims, audiences, type } = await verifyJwt(trust, jwt, fromProvider, refuse);
+  const { claims, audiences, type } = await verifyJwt(trust, jwt, fromProvider, refuseIdToken);
 
-  if (type === 'at+jwt' || type === 'logout+jwt' || isLogoutEvent(claims)) {
-    throw refuse('typ', 'it is an access token or a logout token');
+  if (isAnotherKind(type, claims)) {
+    throw refuseIdToken('typ', 'it is an access token or a logout token');
   }
-  if (claims.azp === undefined && new Set(audiences).size > 1) {
-    throw refuse('azp', 'it has several audiences and names no authorized party');
+  if (claims.azp === undefined && audiences.some((audience) => audience !== trust.clientId)) {
+    throw refuseIdToken('azp', 'it has several audiences and names no authorized party');
   }
   if (claims.azp !== undefined && claims.azp !== trust.clientId) {
-    throw refuse('azp', `it was issued to another client than "${trust.clientId}"`);
+    throw refuseIdToken('azp', `it was issued to another client than "${trust.clientId}"`);
   }
-  if (typeof claims.sub !== 'string' || claims.sub === '') throw refuse('sub', 'it names no subject');
-  if (!Number.isFinite(claims.exp)) throw refuse('exp', 'it has no expiry');
+  if (typeof claims.sub !== 'string' || claims.sub === '') throw refuseIdToken('sub', 'it names no subject');
+  if (claims.exp === undefined) throw refuseIdToken('exp', 'it has no expiry');
   if (nonce !== undefined && claims.nonce !== nonce && !(refreshed && claims.nonce === undefined)) {
-    throw refuse('nonce', 'it does not belong to this sign-in');
+    throw refuseIdToken('nonce', 'it does not belong to this sign-in');
   }
   if (maxAge !== undefined) checkAuthTime(claims.auth_time, maxAge, trust.clockTolerance);
   if (acr !== undefined && ![acr].flat().some((wanted) => wanted === claims.acr)) {
-    throw refuse(
+    throw refuseIdToken(
       'acr',
       `the authentication class is ${quoted(claims.acr)}, not ${[acr].flat().join(' or ')}`,
     );
   }
   return claims as Claims & IdTokenClaims;
+}
+
+/** RFC 9068 tells the kind in the header, Keycloak in `typ`, and Cognito in `token_use`. */
+function isAnotherKind(headerType: unknown, claims: Claims): boolean {
+  const says = (value: unknown, kinds: RegExp) => typeof value === 'string' && kinds.test(value);
+  return (
+    says(headerType, /^(application\/)?(at|logout)\+jwt$/i) ||
+    says(claims.typ, /^(bearer|dpop|refresh|offline|logout)$/i) ||
+    says(claims.token_use, /^(access|refresh)/i) ||
+    isLogoutEvent(claims)
+  );
 }
 
 function checkAuthTime(authTime: unknown, maxAge: number, tolerance: number): void {

@@ -1,134 +1,60 @@
-import type { CryptoKey, JWSHeaderParameters } from 'jose';
-import { decodeProtectedHeader } from 'jose/decode/protected_header';
-import { JWTClaimValidationFailed, JWTExpired, JWTInvalid } from 'jose/errors';
-import { jwtVerify } from 'jose/jwt/verify';
 import { issuerNames } from '../discovery/issuer.js';
-import type { KeySet } from '../discovery/keys.js';
-import type { Discovery } from '../discovery/metadata.js';
-import { LanyardError, quoted } from '../errors.js';
-import { isTooDeep, KIB } from '../transport/body.js';
+import { quoted } from '../errors.js';
+import { isObject } from '../schema.js';
+import { parseJson } from '../transport/body.js';
 import { asText } from '../transport/spelling.js';
 import { type Claims, normaliseClaims } from './claims.js';
-
-const MAX_JWT_LENGTH = 256 * KIB;
-
-export const ASYMMETRIC_ALGORITHMS: readonly string[] = [
-  ...['RS', 'PS', 'ES'].flatMap((family) => [`${family}256`, `${family}384`, `${family}512`]),
-  'EdDSA',
-  'Ed25519',
-];
-
-/** What the verifiers know of the provider and of this client. */
-export interface Trust {
-  discovery: Discovery;
-  keys: KeySet;
-  clientId: string;
-  clockTolerance: number;
-  tenants: readonly string[] | undefined;
-  /** The client secret, only where the app has opted in to HS256. */
-  hmacKey: Uint8Array | undefined;
-}
-
-export type Refuse = (check: string, detail: string) => LanyardError;
-
-export function refusal(kind: 'ID token' | 'logout token'): Refuse {
-  return (check, detail) =>
-    new LanyardError('invalid_token', `The ${kind} failed the "${check}" check: ${detail}.`);
-}
+import { readHeader, signedPayload } from './signature.js';
+import type { Refuse, Trust } from './trust.js';
 
 const CLOCK_HINT = 'if it is new, check the clocks or "clockTolerance"';
+const utf8 = new TextDecoder('utf-8', { fatal: true });
 
-function readHeader(jwt: string, refuse: Refuse): JWSHeaderParameters {
-  if (jwt.length > MAX_JWT_LENGTH) throw refuse('size', 'it is larger than 256 KiB');
-  const parts = jwt.split('.', 6);
-  if (parts.length === 5)
-    throw refuse('format', 'it is encrypted; turn off token encryption at the provider');
-  if (parts.slice(0, 2).some((part) => isTooDeep(Buffer.from(part, 'base64url').toString('latin1')))) {
-    throw refuse('format', 'its JSON is nested too deeply');
-  }
+function readClaims(payload: Uint8Array, refuse: Refuse): Claims {
   try {
-    if (parts.length === 3) return decodeProtectedHeader(jwt);
+    const claims = parseJson(utf8.decode(payload));
+    if (isObject(claims)) return claims;
   } catch {}
-  throw refuse('format', 'it is not a signed JWT');
+  throw refuse('format', 'its payload is not a JSON object, or is nested too deeply');
 }
 
-/** The claims, if one of the keys made the signature. jose also checks `exp` and `nbf` where they are present. */
-async function tryKeys(trust: Trust, jwt: string, keys: (CryptoKey | Uint8Array)[], refuse: Refuse) {
-  for (const key of keys) {
-    try {
-      return (await jwtVerify<Claims>(jwt, key, { clockTolerance: trust.clockTolerance })).payload;
-    } catch (error) {
-      if (error instanceof JWTExpired) throw refuse('exp', `it has expired; ${CLOCK_HINT}`);
-      if (error instanceof JWTInvalid) throw refuse('format', 'its payload is not a JSON object');
-      if (error instanceof JWTClaimValidationFailed) {
-        throw refuse(
-          error.claim,
-          error.reason === 'invalid' ? 'not a number' : `not valid yet; ${CLOCK_HINT}`,
-        );
-      }
-    }
-  }
-  return undefined;
-}
-
-async function checkSignature(
-  trust: Trust,
-  jwt: string,
-  header: JWSHeaderParameters,
-  fromProvider: boolean,
-  refuse: Refuse,
-): Promise<Claims | undefined> {
-  if (header.alg === 'HS256') {
-    if (trust.hmacKey) return tryKeys(trust, jwt, [trust.hmacKey], refuse);
-    throw refuse(
-      'signature',
-      'its algorithm (alg) is HS256; give the client an asymmetric signing key at the provider, or set "allowHS256"',
-    );
-  }
-  if (!ASYMMETRIC_ALGORITHMS.includes(header.alg ?? '')) {
-    const name = /^(none|[A-Z]{2}\d{3}K?)$/i.exec(asText(header.alg) ?? '')?.[0] ?? 'unknown';
-    throw refuse('signature', `its algorithm (alg) is ${name}, which is not accepted`);
-  }
-  const known = await (await trust.keys.current()).matching(header);
-  const claims = await tryKeys(trust, jwt, known, refuse);
-  if (claims) return claims;
-  // An outsider's bad signature under a known `kid` is no reason to think that the keys have changed.
-  if (!fromProvider && header.kid != null && known.length > 0) return undefined;
-  const latest = await (fromProvider ? trust.keys.refetch() : trust.keys.refetchSparingly());
-  return tryKeys(trust, jwt, await latest.matching(header), refuse);
-}
-
-async function checkIssuer(
-  { discovery, tenants }: Trust,
-  { iss, tid }: Claims,
-  refuse: Refuse,
-): Promise<void> {
+function checkIssuer(issuer: string, { tenants }: Trust, { iss, tid }: Claims, refuse: Refuse): void {
   const tenant = tenants?.find((allowed) => allowed === tid);
   if (tenants && !tenant) throw refuse('tid', `the tenant is ${quoted(tid)}, which "tenants" does not list`);
-  const names = issuerNames((await discovery.metadata()).issuer, tenant ? [tenant] : []);
-  if (!names.some((name) => name === iss)) {
+  const names = issuerNames(issuer, tenant ? [tenant] : []);
+  if (!names.some((name) => name === iss))
     throw refuse('iss', `the issuer is ${quoted(iss)}, not ${quoted(names[0])}`);
-  }
 }
 
-/** The checks that ID tokens and logout tokens share: signature, `iss`, `aud`, `iat`, and any `exp` and `nbf`. */
+/** Gives `iat`, which is required. `exp` and `nbf` are checked where they are present. */
+function checkTimes(claims: Claims, tolerance: number, refuse: Refuse): number {
+  const [iat, exp, nbf] = ['iat', 'exp', 'nbf'].map((name) => {
+    const time = claims[name];
+    if (time === undefined || (typeof time === 'number' && Number.isFinite(time))) return time;
+    throw refuse(name, 'it is not a number');
+  });
+  const now = Date.now() / 1000;
+  if (exp !== undefined && exp <= now - tolerance) throw refuse('exp', `it has expired; ${CLOCK_HINT}`);
+  if (nbf !== undefined && nbf > now + tolerance) throw refuse('nbf', `it is not valid yet; ${CLOCK_HINT}`);
+  if (iat === undefined) throw refuse('iat', 'the time of issue is missing');
+  if (iat > now + tolerance) throw refuse('iat', `it was issued in the future; ${CLOCK_HINT}`);
+  return iat;
+}
+
+/** The checks that ID tokens and logout tokens share: signature, `iss`, `aud` and the times. */
 export async function verifyJwt(trust: Trust, jwt: string, fromProvider: boolean, refuse: Refuse) {
   const header = readHeader(jwt, refuse);
-  const claims = await checkSignature(trust, jwt, header, fromProvider, refuse);
-  if (!claims) throw refuse('signature', "none of the provider's keys made it");
-  await checkIssuer(trust, claims, refuse);
+  const payload = await signedPayload(trust, jwt, header, fromProvider, refuse);
+  if (!payload) throw refuse('signature', "none of the provider's keys made it");
+  const claims = readClaims(payload, refuse);
+  // Dropping it would widen a logout to all of the user's sessions, or hide a session from one.
+  if (claims.sid && asText(claims.sid) === undefined) throw refuse('sid', 'it is not a string');
+  normaliseClaims(claims);
 
+  checkIssuer((await trust.discovery.metadata()).issuer, trust, claims, refuse);
   const audiences: unknown[] = Array.isArray(claims.aud) ? claims.aud : [claims.aud];
   if (!audiences.includes(trust.clientId) || audiences.some((audience) => typeof audience !== 'string')) {
     throw refuse('aud', `its audience is not the client "${trust.clientId}"`);
   }
-  const { iat } = claims;
-  if (typeof iat !== 'number' || !Number.isFinite(iat)) throw refuse('iat', 'the time of issue is missing');
-  if (iat > Date.now() / 1000 + trust.clockTolerance) {
-    throw refuse('iat', `it was issued in the future; ${CLOCK_HINT}`);
-  }
-  const type = typeof header.typ === 'string' ? header.typ.toLowerCase().replace('application/', '') : 'jwt';
-  // Dropping it would widen a logout to all of the user's sessions, or hide a session from one.
-  if (claims.sid && asText(claims.sid) === undefined) throw refuse('sid', 'not a string');
-  return { claims: normaliseClaims(claims), audiences, iat, type };
+  return { claims, audiences, iat: checkTimes(claims, trust.clockTolerance, refuse), type: header.typ };
 }

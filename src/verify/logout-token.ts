@@ -1,6 +1,7 @@
 import { isObject } from '../schema.js';
 import type { Claims } from './claims.js';
-import { refusal, type Trust, verifyJwt } from './jwt.js';
+import { verifyJwt } from './jwt.js';
+import { refusal, type Trust } from './trust.js';
 
 export const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout';
 const MAX_AGE = 5 * 60;

@@ -27,7 +27,7 @@ function admission({ settings, provider }: App, request: Request): SignIn['admit
     } catch (error) {
       throw error instanceof LanyardError ? error : refuse(error);
     }
-    if (verdict === false) throw refuse();
+    if (verdict !== undefined && !verdict) throw refuse();
     const wantsRefresh =
       settings.apis.length > 0 ||
       settings.scopes.includes('offline_access') ||

@@ -1,6 +1,7 @@
-import * as z from 'zod';
+import type * as z from 'zod';
 import * as option from '../options.js';
 import { LiveSession, type Session } from '../session/session.js';
+import { authenticationChecks } from '../verify/checks.js';
 import type { App } from './app.js';
 import { json, redirect } from './responses.js';
 
@@ -31,19 +32,7 @@ export function visitOf({ method, url, headers }: Request): Visit {
 /** A sign-in that has just met `maxAge` passes for this long, or `maxAge: 0` would send the user round for ever. */
 const JUST_SIGNED_IN_MS = 5_000;
 
-const shape = option.group({
-  maxAge: option.secondsOrZero
-    .max(2 ** 31, 'is too large')
-    .int('must be a whole number of seconds')
-    .optional(),
-  acr: z
-    .preprocess(
-      (acr) => (typeof acr === 'string' ? acr.trim().split(/\s+/) : acr),
-      z.array(option.text, 'must be a string'),
-    )
-    .refine((acr) => acr.length > 0 && acr.join().length <= 500, 'must have between 1 and 500 characters')
-    .optional(),
-});
+const shape = option.group(authenticationChecks);
 
 export type Demands = z.output<typeof shape>;
 
@@ -59,8 +48,9 @@ export function meets(session: Session, { maxAge, acr }: Demands): boolean {
   if (maxAge === undefined) return true;
   if (signIn.maxAge !== undefined && signIn.maxAge <= maxAge && Date.now() - createdAt < JUST_SIGNED_IN_MS)
     return true;
-  // An `auth_time` from a fast clock cannot be later than the sign-in that reported it.
-  return Date.now() - Math.min((signIn.auth_time ?? 0) * 1000, createdAt) <= maxAge * 1000;
+  // Each of the two spans is read from one clock, so a skew between the provider's and ours does not count.
+  const ageAtSignIn = Math.max(0, signIn.iat - (signIn.auth_time ?? 0));
+  return ageAtSignIn + (Date.now() - createdAt) / 1000 <= maxAge;
 }
 
 /** The demands are sealed, so that a visitor cannot put weaker ones in place of the app's `authorizationParams`. */

@@ -10,7 +10,10 @@ import { redirect } from './responses.js';
 function newAttempt({ settings }: App, returnTo: string, demands: Demands): Attempt {
   const { max_age, acr_values } = settings.authorizationParams;
   const maxAges = [demands.maxAge, asNumber(max_age)].filter((age) => age !== undefined);
-  const acr = demands.acr ?? asWords(acr_values);
+  // Classes have no known order, so a route that names none of the app's is taken to ask for more.
+  const appWide = asWords(acr_values);
+  const shared = demands.acr?.filter((wanted) => appWide?.includes(wanted));
+  const acr = shared?.length ? shared : (demands.acr ?? appWide);
   return {
     state: randomId(),
     nonce: randomId(),

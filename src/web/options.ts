@@ -67,7 +67,7 @@ export interface AuthOptions<Claims = object, Userinfo = object> extends ClientO
     /** Added to the end-session request. */
     params?: Readonly<Record<string, string>>;
   };
-  /** Runs before a session is stored. Return `false`, or throw, to refuse the user. */
+  /** Runs before a session is stored. Throw, or return `false`, `null` or `0`, to refuse the user. `undefined` admits. */
   onLogin?: (login: Login<Claims>) => unknown;
   /** Replaces the error page of sign-in and logout. Return `undefined` to keep it. */
   onError?: OnError;

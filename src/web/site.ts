@@ -1,5 +1,5 @@
 import { KIB } from '../transport/body.js';
-import { parseUrl, withoutLastSlash } from '../transport/urls.js';
+import { parseUrl } from '../transport/urls.js';
 import type { WebSettings } from './options.js';
 
 export type RouteName = keyof WebSettings['routes'];
@@ -15,7 +15,7 @@ export class Site {
 
   constructor(baseUrl: URL, paths: WebSettings['routes']) {
     this.origin = baseUrl.origin;
-    this.basePath = withoutLastSlash(baseUrl.pathname);
+    this.basePath = baseUrl.pathname.replace(/\/+$/, '');
     this.home = `${this.basePath}/`;
     this.#paths = paths;
     for (const name of Object.keys(paths) as RouteName[]) this.#routes.set(this.basePath + paths[name], name);
@@ -34,7 +34,7 @@ export class Site {
   publicPath(target: string): string {
     const isUnderBase =
       target.startsWith(this.basePath) && /^($|[/?])/.test(target.slice(this.basePath.length));
-    return isUnderBase ? target : this.basePath + target;
+    return isUnderBase || !target.startsWith('/') ? target : this.basePath + target;
   }
 
   /** Where `returnTo` leads, as a path on our origin; the home page if it leads anywhere else. */

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { times } from '../support/http.js';
 import { advance, gate } from '../support/time.js';
-import { editJson, signedIn } from '../support/world.js';
+import { down, editJson, faultyStore, signedIn } from '../support/world.js';
 
 const setUp = (options = {}) => signedIn({ session: { revalidateEvery: 60 }, ...options });
 
@@ -77,4 +77,29 @@ test('without a refresh token a 401 proves nothing', async () => {
   mock.expireAccessTokens();
   advance(61);
   expect(await auth.getSession(cookie)).toBeDefined();
+});
+
+test('a store that refuses writes turns no check into an error', async () => {
+  const store = faultyStore();
+  const { auth, cookie, mock } = await setUp({ store });
+  store.before = (method) => method === 'get' || down();
+  advance(61);
+  for (let i = 0; i < 3; i++) expect(await auth.getSession(cookie)).toBeDefined();
+  expect(mock.calls.userinfo).toBe(1);
+});
+
+test('a new token that expired while the store held it back is no sign of a ban', async () => {
+  const store = faultyStore();
+  const { auth, cookie, mock } = await setUp({ store });
+  const undo = editJson(mock, 'token', () => {
+    undo();
+    store.before = () => {
+      store.before = () => {};
+      advance(3601);
+      down();
+    };
+  });
+  advance(3601);
+  expect(await auth.getSession(cookie)).toBeDefined();
+  expect(mock.calls).toMatchObject({ refresh: 2, reuse: 0 });
 });

@@ -21,6 +21,14 @@ describe.each(Object.keys(drivers))('%s', (name) => {
   describe('in memory', () => contract(() => sqliteStore(open(':memory:'))));
   describe('on a file', () => contract(() => sqliteStore(open(`${scratchFolder(finished)}/sessions.db`))));
 
+  test('a closed handle is an error, not a crash', async () => {
+    const db = new drivers[name](':memory:');
+    const store = sqliteStore(db);
+    await store.get('key');
+    db.close();
+    await expect(store.get('key')).rejects.toThrow();
+  });
+
   test("a write does not join the app's own transaction", async () => {
     const db = open(':memory:');
     const store = sqliteStore(db);

@@ -134,3 +134,13 @@ export function logoutToken(mock, changes, header?) {
     header,
   );
 }
+
+/** Fails every call, and runs them all later, as a Redis client does with its offline queue. Gives what ends this. */
+export function queueingOutage(store) {
+  const queue = [];
+  store.before = (...call) => queue.push(call) && down();
+  return async () => {
+    store.before = () => {};
+    for (const [method, ...args] of queue) await store.inner[method](...args);
+  };
+}

@@ -1,0 +1,64 @@
+import type { CryptoKey, JWSHeaderParameters } from 'jose';
+import { decodeProtectedHeader } from 'jose/decode/protected_header';
+import { compactVerify } from 'jose/jws/compact/verify';
+import { KIB } from '../transport/body.js';
+import { asText } from '../transport/spelling.js';
+import type { Refuse, Trust } from './trust.js';
+
+const MAX_JWT_LENGTH = 256 * KIB;
+/** Room for a certificate chain, and too little for nesting that could do harm. */
+const MAX_HEADER_LENGTH = 16 * KIB;
+
+export const ASYMMETRIC_ALGORITHMS: readonly string[] = [
+  ...['RS', 'PS', 'ES'].flatMap((family) => [`${family}256`, `${family}384`, `${family}512`]),
+  'EdDSA',
+  'Ed25519',
+];
+
+export function readHeader(jwt: string, refuse: Refuse): JWSHeaderParameters {
+  if (jwt.length > MAX_JWT_LENGTH) throw refuse('size', 'it is larger than 256 KiB');
+  if (jwt.indexOf('.') > MAX_HEADER_LENGTH) throw refuse('size', 'its header is larger than 16 KiB');
+  const { length } = jwt.split('.', 6);
+  if (length === 5) throw refuse('format', 'it is encrypted; turn off token encryption at the provider');
+  try {
+    const header = decodeProtectedHeader(jwt);
+    // No extension applies to a JWT, and jose would honour the one for unencoded payloads.
+    if (header.crit === undefined) return header;
+  } catch {}
+  throw refuse('format', 'it is not a signed JWT');
+}
+
+async function tryKeys(jwt: string, keys: (CryptoKey | Uint8Array)[]): Promise<Uint8Array | undefined> {
+  for (const key of keys) {
+    try {
+      return (await compactVerify(jwt, key)).payload;
+    } catch {}
+  }
+  return undefined;
+}
+
+/** The payload, if the provider signed it. `fromProvider` says that the token came straight from its token endpoint. */
+export async function signedPayload(
+  trust: Trust,
+  jwt: string,
+  header: JWSHeaderParameters,
+  fromProvider: boolean,
+  refuse: Refuse,
+): Promise<Uint8Array | undefined> {
+  const [alg = '', kid] = [asText(header.alg), asText(header.kid)];
+  if (alg === 'HS256') {
+    if (trust.hmacKey) return tryKeys(jwt, [trust.hmacKey]);
+    const fix = 'give the client an asymmetric signing key at the provider, or set "allowHS256"';
+    throw refuse('signature', `its algorithm (alg) is HS256; ${fix}`);
+  }
+  if (!ASYMMETRIC_ALGORITHMS.includes(alg)) {
+    const name = /^(none|[A-Z]{2}\d{3}K?)$/i.test(alg) ? alg : 'unknown';
+    throw refuse('signature', `its algorithm (alg) is ${name}, which is not accepted`);
+  }
+  const known = await trust.keys.current();
+  const payload = await tryKeys(jwt, await known.matching(alg, kid));
+  // An outsider's bad signature under a known `kid` is no reason to think that the keys have changed.
+  if (payload || (!fromProvider && known.has(kid))) return payload;
+  const latest = await (fromProvider ? trust.keys.refetch() : trust.keys.refetchSparingly());
+  return latest === known ? undefined : tryKeys(jwt, await latest.matching(alg, kid));
+}

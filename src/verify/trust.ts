@@ -1,0 +1,21 @@
+import type { KeySet } from '../discovery/keys.js';
+import type { Discovery } from '../discovery/metadata.js';
+import { LanyardError } from '../errors.js';
+
+/** What the verifiers know of the provider and of this client. */
+export interface Trust {
+  discovery: Discovery;
+  keys: KeySet;
+  clientId: string;
+  clockTolerance: number;
+  tenants: readonly string[] | undefined;
+  /** The client secret, only where the app has opted in to HS256. */
+  hmacKey: Uint8Array | undefined;
+}
+
+export type Refuse = (check: string, detail: string) => LanyardError;
+
+export function refusal(kind: 'ID token' | 'logout token'): Refuse {
+  return (check, detail) =>
+    new LanyardError('invalid_token', `The ${kind} failed the "${check}" check: ${detail}.`);
+}
