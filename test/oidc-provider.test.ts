@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import * as z from 'zod';
 import { serve, times } from './support/http.js';
 import { API, realWorld } from './support/oidc-provider.js';
+import { gate } from './support/time.js';
 import { BASE_URL, failure } from './support/world.js';
 
 test.each(['client_secret_post', 'client_secret_basic'])(
@@ -130,4 +131,23 @@ test('its refresh tokens and ID tokens do not pass for access tokens', async () 
       code: 'invalid_token',
     });
   }
+});
+
+test('a refresh of the old session that ends after a new sign-in does not kill their shared grant', async () => {
+  const [answered, held] = [gate(), gate()];
+  const slowRefresh = async (url, init) => {
+    const response = await fetch(url, init);
+    if (init.body?.includes('grant_type=refresh_token')) await Promise.all([answered.open(), held.opened]);
+    return response;
+  };
+  const { signIn, auth, kill } = await realWorld({ options: { fetch: slowRefresh } });
+  const old = (await signIn()).session;
+  await kill(old);
+  const late = failure(old.userinfo());
+  await answered.opened;
+  const { session } = await signIn();
+  held.open();
+  expect((await late).code).toBe('login_required');
+  await auth.close();
+  expect((await session.userinfo()).sub).toBe('carol');
 });

@@ -84,6 +84,14 @@ test.each([{ active: undefined }, { active: 'true' }, { active: 1 }])('%o is an 
   expect(events.at(-1)).toMatchObject({ type: 'failure', operation: 'introspection' });
 });
 
+test('tenants applies to introspected tokens too', async () => {
+  const { mock, another, tokens } = await setUp();
+  editJson(mock, 'introspect', { tid: 'theirs' });
+  await expect(
+    another({ tenants: 'ours' }).client.verifyAccessToken(tokens.access_token, WANTED),
+  ).rejects.toThrow('"tid" check');
+});
+
 test('the audience is required, at start for a guard', async () => {
   const { verify, client, auth } = await setUp();
   await expect(verify(undefined, {})).rejects.toThrow('"audience" is missing');

@@ -90,9 +90,9 @@ test('a JWT may have 256 KiB, and a bearer token 16 KiB', async () => {
   const { mock, client } = await clientWorld();
   const verify = async (changes) => client.verifyIdToken(await mock.sign(idClaims(mock, changes)));
   await expect(verify({ padding: 'x'.repeat(200_000) })).rejects.toThrow('"size" check');
-  await expect(verify({ deep: JSON.parse(nested(1000)) })).rejects.toThrow('nested');
   await expect(client.verifyAccessToken('x'.repeat(16_385), { audience: 'api' })).rejects.toThrow('16 KiB');
   expect(mock.calls.discovery).toBe(0);
+  await expect(verify({ deep: JSON.parse(nested(1000)) })).rejects.toThrow('nested');
   expect((await verify({ padding: '[\\"'.repeat(35_000) })).sub).toBe('alice');
   expect(await client.introspect('x'.repeat(16_384))).toEqual({ active: false });
 });

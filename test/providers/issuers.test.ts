@@ -53,7 +53,7 @@ describe('settings as people paste them', () => {
       issuer: mock.options.issuer,
       clientId: `${mock.options.clientId} `,
       clientSecret: `${mock.options.clientSecret}\n`,
-      baseUrl: ' https://shop.example/app/\n',
+      baseUrl: ' https://shop.example/app//\n',
       secret: `${SECRET}\n`,
       scopes: 'profile, email  offline_access\n',
       apis: [`${api.options.issuer}v1/orders/ `],

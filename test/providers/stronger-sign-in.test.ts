@@ -41,6 +41,7 @@ describe('private_key_jwt, on oidc-provider', () => {
   const jwk = (key) => key.export({ format: 'jwk' });
 
   test.each([
+    ['a JWK as text', ed, async () => ({ privateKey: JSON.stringify(jwk(ed.privateKey)), alg: 'EdDSA' })],
     ['PEM', rsa, async () => ({ privateKey: pem(rsa) })],
     ['PEM on one line', ec, async () => ({ privateKey: pem(ec).replaceAll('\n', '\\n'), kid: 'k' })],
     ['a JWK', rsa, async () => ({ privateKey: { ...jwk(rsa.privateKey), kid: 'k', alg: 'PS256' } })],
@@ -242,6 +243,12 @@ describe('step-up', () => {
     await auth.close();
     for (const path of ['recent', 'gold']) expect((await browser.request(`${url}/${path}`)).status).toBe(302);
     expect((await auth.getSession(browser.cookies(url))).user.acr).toBeUndefined();
+  });
+
+  test("a route's classes are narrowed to the app's", async () => {
+    const { url, browser, mock } = await onMock({ authorizationParams: { acr_values: 'platinum' } });
+    editIdToken(mock, { acr: 'gold' });
+    expect(plain(await browser.signIn(`${url}/gold`))).toContain('"acr" check');
   });
 
   test("a visitor cannot weaken the app's own demands through the login address", async () => {

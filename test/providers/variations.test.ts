@@ -148,7 +148,7 @@ describe('claims', () => {
     ],
     [
       'nulls',
-      { azp: null, sid: null, acr: null, amr: null, auth_time: null, name: null },
+      { nbf: null, azp: null, sid: null, acr: null, amr: null, auth_time: null, name: null },
       { sid: undefined, name: null },
     ],
   ])('%s', async (_name, changes, expected) => {
@@ -294,9 +294,9 @@ describe('logout and callbacks', () => {
   test('a logout token with [] for its event, and null for sub, is taken', async () => {
     const { mock, client } = await clientWorld();
     const events = { 'http://schemas.openid.net/event/backchannel-logout': [] };
-    expect((await client.verifyLogoutToken(await logoutToken(mock, { events, sid: 7, sub: null }))).sid).toBe(
-      '7',
-    );
+    expect(
+      (await client.verifyLogoutToken(await logoutToken(mock, { events, exp: null, sid: 7, sub: null }))).sid,
+    ).toBe('7');
   });
 
   test('Apple: a form_post that carries no cookie signs in, with no code in an address', async () => {
@@ -326,4 +326,27 @@ test('metadata of odd shapes is read by its meaning', async () => {
     authorization_response_iss_parameter_supported: true,
   });
   expect(metadata).not.toHaveProperty('userinfo_endpoint');
+});
+
+test.each([
+  [{ kid: undefined }, {}, true],
+  [{ kid: 7 }, { kid: '7' }, true],
+  [{}, { kid: '' }, true],
+  [{ use: '', alg: '', d: '', key_ops: [] }, {}, true],
+  [{ key_ops: ['sign', 'verify'] }, {}, true],
+  [{ key_ops: ['encrypt'] }, {}, false],
+  [{ use: 'enc' }, {}, false],
+  [{ alg: 'ES384' }, {}, false],
+  [{ kid: 'another' }, {}, false],
+])('a key with %j, for a header with %j, is used: %s', async (changes, header, isUsed) => {
+  const { mock, client } = await clientWorld();
+  editJson(mock, 'jwks', ({ keys }) => ({ keys: [{ ...keys[0], ...changes }] }));
+  const outcome = await client.verifyIdToken(await mock.sign(idClaims(mock), header)).catch((error) => error);
+  expect(outcome).toMatchObject(isUsed ? { sub: 'alice' } : { code: 'invalid_token' });
+});
+
+test("a proxy's page at userinfo is an outage, whatever its status", async () => {
+  const { mock, session } = await signedIn();
+  mock.fail('userinfo', { status: 403 });
+  await expect(session.userinfo()).rejects.toMatchObject({ code: 'provider_unavailable' });
 });

@@ -45,6 +45,9 @@ const badClaims = [
   ['iat', { iat: epoch() + 3600 }],
   ['iat', { iat: undefined }],
   ['nbf', { nbf: epoch() + 3600 }],
+  ['exp', { exp: null }],
+  ['typ', { typ: 'Bearer' }],
+  ['typ', { token_use: 'access' }],
   ['nonce', { nonce: 'other' }],
   ['nonce', { nonce: undefined }],
   ['typ', { events: { 'http://schemas.openid.net/event/backchannel-logout': {} } }],
@@ -162,4 +165,19 @@ describe('at sign-in', () => {
     editJson(mock, 'token', { id_token: undefined });
     await expect(mock.signIn(auth)).rejects.toThrow('no ID token');
   });
+});
+
+test.each([
+  'the-nonce',
+  null,
+  { expectedNonce: 'n' },
+  { max_age: 1 },
+  { maxAge: '300' },
+  { nonce: null },
+  { acr: [] },
+])('the checks %j are refused, not skipped', async (checks) => {
+  const { mock, client } = await clientWorld();
+  expect((await failure(client.verifyIdToken(await mock.sign(idClaims(mock)), checks))).code).toBe(
+    'invalid_config',
+  );
 });

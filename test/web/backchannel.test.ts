@@ -128,3 +128,11 @@ test.each(['add', 'find', 'delete', 'keys'])(
     expect(await alive(user)).toEqual([false]);
   },
 );
+
+test('a store too full for the marker still ends the sessions', async () => {
+  const store = faultyStore();
+  const { signIn, report, alive } = await setUp({ store });
+  const user = await signIn();
+  store.before = (method) => method === 'add' && down();
+  expect([await report({ sub: 'alice' }), await alive(user)]).toEqual([503, [false]]);
+});

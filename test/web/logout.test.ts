@@ -1,6 +1,15 @@
 import { describe, expect, test } from 'vitest';
 import { advance, gate } from '../support/time.js';
-import { BASE_URL, editJson, signedIn, watchRequests, watchTokens, world } from '../support/world.js';
+import {
+  BASE_URL,
+  editJson,
+  faultyStore,
+  queueingOutage,
+  signedIn,
+  watchRequests,
+  watchTokens,
+  world,
+} from '../support/world.js';
 
 const logout = ({ post, cookie }, headers = { origin: BASE_URL }) =>
   post('logout', { headers: { cookie, ...headers } });
@@ -87,4 +96,17 @@ describe('only our own pages can sign a user out', () => {
     expect((await logout(made, headers)).status).toBe(status);
     expect((await made.auth.getSession(made.cookie)) !== undefined).toBe(status === 403);
   });
+});
+
+test('after an outage of the store, the second try still revokes and goes to the provider', async () => {
+  const made = await signedIn({ store: faultyStore() });
+  const recover = queueingOutage(made.store);
+  const refused = await logout(made);
+  expect([refused.status, await refused.text()]).toEqual([
+    503,
+    expect.stringContaining('You may still be signed in'),
+  ]);
+  await recover();
+  expect((await logout(made)).headers.get('location')).toContain('id_token_hint');
+  expect(made.mock.calls.revoke).toBe(1);
 });

@@ -2,7 +2,16 @@ import { describe, expect, test, vi } from 'vitest';
 import { plain } from '../support/browser.js';
 import { times } from '../support/http.js';
 import { advance } from '../support/time.js';
-import { BASE_URL, browserFor, down, editJson, faultyStore, signedIn, world } from '../support/world.js';
+import {
+  BASE_URL,
+  browserFor,
+  down,
+  editJson,
+  faultyStore,
+  queueingOutage,
+  signedIn,
+  world,
+} from '../support/world.js';
 
 const edited = (url, edit) => {
   const copy = new URL(url);
@@ -138,12 +147,10 @@ describe('finishing', () => {
     const store = faultyStore();
     const { browser, login, mock } = await world({ store });
     const link = await browser.callbackUrl(login);
-    if (what === 'store') store.before = down;
-    else mock.fail('jwks');
+    const recover = what === 'store' ? queueingOutage(store) : mock.fail('jwks');
     const page = await browser.go(link);
     expect([page.status, page.headers.getSetCookie(), mock.calls.token]).toEqual([503, [], 0]);
-    store.before = () => {};
-    mock.reset();
+    await recover();
     advance(5);
     expect((await browser.go(link)).text).toBe('alice');
   });
@@ -256,7 +263,7 @@ describe('onLogin', () => {
     expect(seen).toEqual(['alice@example.com', ['openid', 'profile', 'email', 'offline_access'], []]);
   });
 
-  test.each([() => false, () => Promise.reject(new Error('private detail'))])(
+  test.each([() => false, () => null, () => 0, () => Promise.reject(new Error('private detail'))])(
     'refuses by %s',
     async (onLogin) => {
       const { browser, login, auth, mock } = await world({ onLogin });
