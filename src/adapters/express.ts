@@ -19,8 +19,10 @@ declare global {
   }
 }
 
-type Req = IncomingMessage & Express.Request & { originalUrl: string; [KIT]?: Kit };
-type Middleware = (req: Req, res: ServerResponse, next: (error?: unknown) => void) => void;
+type Req = IncomingMessage & Express.Request & { originalUrl: string };
+/** The kit goes in `locals`, as each property that is added to an Express request is slow. */
+type Res = ServerResponse & { locals: object & { [KIT]?: Kit } };
+type Middleware = (req: Req, res: Res, next: (error?: unknown) => void) => void;
 
 /** Serves the sign-in and logout routes, and sets `req.auth` on every other request. */
 export function lanyard(auth: Auth): Middleware {
@@ -34,7 +36,7 @@ export function lanyard(auth: Auth): Middleware {
       return;
     }
     auth.getSession(req.headers.cookie).then((session) => {
-      req[KIT] = kit;
+      res.locals[KIT] = kit;
       req.auth = session;
       next();
     }, next);
@@ -45,7 +47,7 @@ export function lanyard(auth: Auth): Middleware {
 export function requireUser(requirements?: UserRequirements): Middleware {
   const demands = readDemands(requirements);
   return (req, res, next) => {
-    const kit = mountedKit(req[KIT]);
+    const kit = mountedKit(res.locals[KIT]);
     if (kit.meets(req.auth, demands)) next();
     else send(res, kit.turnAway(toVisit(req, req.originalUrl), demands)).catch(next);
   };

@@ -46,7 +46,7 @@ export class Apis {
   }
 
   async fetch(source: TokenSource, input: FetchInput, init?: RequestInit): Promise<Response> {
-    return this.#send(source, await toCall(input, init));
+    return await this.#send(source, await toCall(input, init));
   }
 
   async json<Output>(source: TokenSource, input: FetchInput, schema: Schema<Output>, init?: RequestInit) {
@@ -78,7 +78,7 @@ export class Apis {
         `The access token may not be sent to ${call.url.origin}. If that is your API, add it to "apis".`,
       );
     }
-    return retryingFetch((url, init) => this.#provider.http.send(API, url, init, ms), source, call);
+    return await retryingFetch((url, init) => this.#provider.http.send(API, url, init, ms), source, call);
   }
 
   async #isUserinfoOrigin(url: URL): Promise<boolean> {

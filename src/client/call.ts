@@ -27,34 +27,43 @@ async function bodyOf(request: Request): Promise<RequestInit['body']> {
   return copy.arrayBuffer();
 }
 
-export async function toCall(input: FetchInput, given: RequestInit = {}): Promise<Call> {
-  const request = isObject(input) && 'url' in input ? (input as Request) : undefined;
-  const url = parseUrl(request?.url ?? String(input));
-  if (!url || url.username || url.password || !/^https?:$/.test(url.protocol)) {
+function callTo(address: string, init: RequestInit): Call {
+  const url = parseUrl(address);
+  if (!url || url.username || url.password || !isHttp(url)) {
     throw new LanyardError(
       'untrusted_origin',
       'An API call needs a full https URL, without a user name or password.',
     );
   }
-  const init: RequestInit = request
-    ? {
-        signal: request.signal,
-        redirect: request.redirect,
-        duplex: 'half',
-        ...given,
-        body: given.body ?? (await bodyOf(request)),
-      }
-    : given;
-  const headers = given.headers ?? request?.headers;
+  const { method = 'GET', headers, body } = init;
   return {
     url,
-    method: given.method ?? request?.method ?? 'GET',
+    method,
     // Without it, some APIs answer a dead token with a redirect to their sign-in page.
-    headers: { accept: 'application/json', ...(headers && Object.fromEntries(new Headers(headers))) },
+    headers: headers
+      ? { accept: 'application/json', ...Object.fromEntries(new Headers(headers)) }
+      : { accept: 'application/json' },
     init,
-    replayable: !(typeof init.body === 'object' && init.body !== null && Symbol.asyncIterator in init.body),
+    replayable: !(typeof body === 'object' && body !== null && Symbol.asyncIterator in body),
   };
 }
+
+async function callFor(request: Request, init: RequestInit): Promise<Call> {
+  const {
+    method = request.method,
+    headers = request.headers,
+    signal = request.signal,
+    redirect = request.redirect,
+  } = init;
+  const body = init.body ?? (await bodyOf(request));
+  return callTo(request.url, { duplex: 'half', ...init, method, headers, signal, redirect, body });
+}
+
+export function toCall(input: FetchInput, init: RequestInit = {}): Call | Promise<Call> {
+  return isObject(input) && 'url' in input ? callFor(input as Request, init) : callTo(String(input), init);
+}
+
+const isHttp = ({ protocol }: URL) => protocol === 'https:' || protocol === 'http:';
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const CREDENTIAL_HEADERS = /^(authorization|dpop|cookie|proxy-authorization|host)$/;
@@ -68,7 +77,7 @@ export function redirected(call: Call, response: Response): Call | undefined {
   const url = parseUrl(location, call.url);
   const method = call.method.toUpperCase();
   const becomesGet = status === 303 ? method !== 'HEAD' : status < 303 && method === 'POST';
-  if (!url || !/^https?:$/.test(url.protocol) || !(becomesGet || call.replayable)) return undefined;
+  if (!url || !isHttp(url) || !(becomesGet || call.replayable)) return undefined;
 
   const isDropped = (name: string) =>
     (becomesGet && name.startsWith('content-')) ||

@@ -10,12 +10,18 @@ const MAX_REDIRECTS = 20;
 export type Send = (url: URL, init: RequestInit) => Promise<Response>;
 
 function sendOnce(send: Send, call: Call, credential: Credential | undefined): Promise<Response> {
-  const sendWith = (authorization: Record<string, string>) =>
-    send(call.url, { ...call.init, method: call.method, headers: { ...call.headers, ...authorization } });
-  if (!credential) return sendWith({});
+  const { url, init, method, headers } = call;
+  if (!credential) return send(url, { ...init, method, headers });
   const { access, dpopKey } = credential;
-  if (dpopKey) return sendWithProof(dpopKey, access.token, call, sendWith);
-  return sendWith({ authorization: `Bearer ${access.token.reveal()}` });
+  if (!dpopKey)
+    return send(url, {
+      ...init,
+      method,
+      headers: { ...headers, authorization: `Bearer ${access.token.reveal()}` },
+    });
+  return sendWithProof(dpopKey, access.token, call, (proof) =>
+    send(url, { ...init, method, headers: { ...headers, ...proof } }),
+  );
 }
 
 /** Redirects are followed here, not by `fetch`: once a call has left its origin, the token stays behind for good. */
@@ -43,7 +49,6 @@ async function sendAndFollow(send: Send, first: Call, credential: Credential) {
 
 /** Sends a call with the source's token. On a 401 it gets a better token and replays the request, once. */
 export async function retryingFetch(send: Send, source: TokenSource, first: Call): Promise<Response> {
-  const { origin } = first.url;
   const { signal } = first.init;
   signal?.throwIfAborted();
   let credential = await source.current(signal);
@@ -53,6 +58,7 @@ export async function retryingFetch(send: Send, source: TokenSource, first: Call
     // Only the request that was refused is replayed: a POST that answered with a redirect has taken effect.
     const { response, call, refused } = await sendAndFollow(send, next, credential);
     if (!refused) return response;
+    const { origin } = first.url;
     if (credential.fresh) await source.noteRefusal(credential, origin).catch(() => {});
     if (isReplay) return response;
 

@@ -49,7 +49,7 @@ export class TokenSource {
 
   /** The token to send now. */
   async current(signal?: Signal): Promise<Credential> {
-    return this.#usable(await this.#holder.read(), signal);
+    return await this.#usable(await this.#holder.read(), signal);
   }
 
   /** After a 401: a better token to try, if there is one to be had. */
@@ -70,7 +70,7 @@ export class TokenSource {
   async #usable(held: Held, signal: Signal): Promise<Credential> {
     const { renewAt = Number.POSITIVE_INFINITY, expiresAt = Number.POSITIVE_INFINITY } = held.access;
     const now = Date.now();
-    if (now < (held.renewable ? renewAt : expiresAt)) return { ...held, fresh: false };
+    if (now < (held.renewable ? renewAt : expiresAt)) return { fresh: false, ...held };
     if (!held.renewable) {
       throw new LanyardError(
         'login_required',
@@ -82,7 +82,7 @@ export class TokenSource {
       return await this.#renew(held, Math.min(this.#timeoutMs, EARLY_WAIT_MS, (expiresAt - now) / 2), signal);
     } catch (error) {
       if (!(error instanceof LanyardError) || hasCode(error, 'login_required')) throw error;
-      return Date.now() < expiresAt ? { ...held, fresh: false } : this.#usable(held, signal);
+      return Date.now() < expiresAt ? { fresh: false, ...held } : this.#usable(held, signal);
     }
   }
 

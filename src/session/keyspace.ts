@@ -28,7 +28,8 @@ export class Keyspace {
   }
 
   session(id: string): string {
-    return this.#sessions + id;
+    // `join` gives one flat string. `+` gives a pair, which is slower to compare at every read.
+    return [this.#sessions, id].join('');
   }
 
   idOf(sessionKey: string): string {
@@ -37,6 +38,6 @@ export class Keyspace {
 
   /** The key of an index or a marker, or the sealing context of a value that the browser carries. */
   of(kind: Kind, subject: string): string {
-    return `${this.#scope}:${kind}:${digest(JSON.stringify([this.#scope, kind, subject]))}`;
+    return [this.#scope, kind, digest(JSON.stringify([this.#scope, kind, subject]))].join(':');
   }
 }

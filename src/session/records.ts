@@ -1,9 +1,10 @@
 import { type Emit, reportAs } from '../events.js';
 import { ExpiringMap } from '../expiring-map.js';
+import type { IdTokenClaims } from '../verify/claims.js';
 import { decodeRecord, encodeRecord, type SessionRecord } from './record.js';
 import { MAX_WRITE_CONFLICTS, tooManyConflicts, type Vault } from './vault.js';
 
-const CACHE_CAPACITY = 2_000;
+export const CACHE_CAPACITY = 2_000;
 const CACHE_MS = 30_000;
 const MAX_TOUCH_INTERVAL_MS = 60_000;
 
@@ -12,10 +13,16 @@ export interface Lifetime {
   maxAgeMs: number;
 }
 
-interface Opened {
+/** A record's bytes, with what was made of them. */
+export interface Opened {
+  id: string;
+  key: string;
   sealed: string;
   record: SessionRecord;
+  latestEnd: number;
   byOlderSecret: boolean;
+  /** Filled in by the first reader that needs it. */
+  user: IdTokenClaims | undefined;
   touchedAt: number;
   expiresAt: number;
 }
@@ -24,6 +31,7 @@ interface Opened {
 export interface Stored {
   id: string;
   record: SessionRecord;
+  readAt: number;
   /** When the session ends if it is not used again. */
   endsAt: number;
   opened: Opened;
@@ -47,22 +55,19 @@ export class Records {
     const { store, keys } = this.#vault;
     const { sub, sid } = record.signIn;
     const indexes = sid === undefined ? [keys.of('sub', sub)] : [keys.of('sub', sub), keys.of('sid', sid)];
-    await store.add(
-      keys.session(id),
-      this.#seal(id, record),
-      this.#endIfUsedNow(record) - Date.now(),
-      indexes,
-    );
+    const ttlMs = Math.min(this.#lifetime.idleMs, this.#lifetime.maxAgeMs);
+    await store.add(keys.session(id), this.#seal(id, record), ttlMs, indexes);
   }
 
-  async read(id: string): Promise<Stored | undefined> {
-    const entry = await this.#vault.store.get(this.#vault.keys.session(id));
-    const opened = entry && this.#open(id, entry.value);
-    if (!opened) return undefined;
-    const now = Date.now();
-    const latestEnd = opened.record.createdAt + this.#lifetime.maxAgeMs;
-    if (latestEnd <= now) return undefined;
-    return { id, record: opened.record, endsAt: Math.min(now + entry.ttlMs, latestEnd), opened };
+  read(id: string, known = this.#opened.get(id)): Promise<Stored | undefined> {
+    return this.#vault.store.get(known?.key ?? this.#vault.keys.session(id)).then((entry) => {
+      const opened = entry && (known?.sealed === entry.value ? known : this.#open(id, entry.value));
+      if (!opened) return undefined;
+      const readAt = Date.now();
+      const { record, latestEnd } = opened;
+      if (latestEnd <= readAt) return undefined;
+      return { id, record, readAt, endsAt: Math.min(readAt + entry.ttlMs, latestEnd), opened };
+    });
   }
 
   /**
@@ -98,22 +103,17 @@ export class Records {
    * Slides the idle time, now and then and without waiting, and gives the session's end. Only the expiry is
    * written, so this cannot clash with a refresh. It also moves a record from an older secret to the newest.
    */
-  keepAlive({ id, record, endsAt, opened }: Stored): number {
-    const now = Date.now();
-    const wanted = this.#endIfUsedNow(record);
+  keepAlive({ id, readAt: now, endsAt, opened }: Stored): number {
+    const wanted = Math.min(now + this.#lifetime.idleMs, opened.latestEnd);
     const interval = Math.min(MAX_TOUCH_INTERVAL_MS, this.#lifetime.idleMs / 20);
     const isDue = Math.abs(wanted - endsAt) >= interval || opened.byOlderSecret;
     if (!isDue || now - opened.touchedAt < interval) return endsAt;
 
     opened.touchedAt = now;
     const report = reportAs(this.#emit, 'store');
-    this.#vault.store.touch(this.#vault.keys.session(id), wanted - now).catch(report);
+    this.#vault.store.touch(opened.key, wanted - now).catch(report);
     if (opened.byOlderSecret) this.update(id, (latest) => latest).catch(report);
     return wanted;
-  }
-
-  #endIfUsedNow(record: SessionRecord): number {
-    return Math.min(Date.now() + this.#lifetime.idleMs, record.createdAt + this.#lifetime.maxAgeMs);
   }
 
   #seal(id: string, record: SessionRecord): string {
@@ -124,7 +124,8 @@ export class Records {
     const known = this.#opened.get(id);
     if (known?.sealed === sealed) return known;
 
-    const plain = this.#vault.sealer.open(this.#vault.keys.session(id), sealed);
+    const key = this.#vault.keys.session(id);
+    const plain = this.#vault.sealer.open(key, sealed);
     const record = plain && decodeRecord(plain.value);
     if (!record) {
       // It stays in the store: a process with the right secret, or a newer version, can still use it.
@@ -134,6 +135,10 @@ export class Records {
     }
     const { byOlderSecret } = plain;
     const opened = {
+      id,
+      key,
+      latestEnd: record.createdAt + this.#lifetime.maxAgeMs,
+      user: undefined,
       sealed,
       record,
       byOlderSecret,

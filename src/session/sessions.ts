@@ -1,10 +1,11 @@
 import { applyClaimsSchema } from '../client/client.js';
 import { LanyardError } from '../errors.js';
+import { ExpiringMap } from '../expiring-map.js';
 import { isId } from '../tokens/random.js';
+import { KIB } from '../transport/body.js';
 import type { IdTokenClaims } from '../verify/claims.js';
 import type { SessionParts } from './parts.js';
-import type { SessionRecord } from './record.js';
-import type { Stored } from './records.js';
+import { CACHE_CAPACITY, type Opened, type Stored } from './records.js';
 import { LiveSession, type Session } from './session.js';
 import { deepFreeze, userClaims } from './user.js';
 
@@ -19,37 +20,52 @@ export interface Sessions<Claims = object, Userinfo = object> {
   endAll(sub: string): Promise<number>;
 }
 
-/** Turns records into sessions. `open` is the hot path: one store read, and no provider call unless one is due. */
+const MAX_CREDENTIAL_LENGTH = 4 * KIB;
+
+/** Turns records into sessions. */
 export class SessionReader {
   readonly #parts: SessionParts;
-  readonly #users = new WeakMap<SessionRecord, IdTokenClaims>();
+  /** Saves parsing and hashing what a browser sent a moment ago. It never saves the read of the store. */
+  readonly #byCredential = new ExpiringMap<Opened>(CACHE_CAPACITY);
 
   constructor(parts: SessionParts) {
     this.#parts = parts;
   }
 
-  async open(id: string, purpose: 'request' | 'job' | 'listing'): Promise<Session | undefined> {
+  /** The hot path: one store read, and no provider call unless one is due. `idIn` must depend on its argument alone. */
+  async forRequest(
+    credential: string,
+    idIn: (credential: string) => string | undefined,
+  ): Promise<Session | undefined> {
     const { records, revalidator } = this.#parts;
-    let stored = await records.read(id);
-    if (stored && purpose !== 'listing' && revalidator?.isDue(stored))
-      stored = await revalidator.check(stored);
+    const known = this.#byCredential.get(credential);
+    const id = known?.id ?? idIn(credential);
+    let stored = id === undefined ? undefined : await records.read(id, known);
+    if (stored && revalidator?.isDue(stored)) stored = await revalidator.check(stored);
     if (!stored) return undefined;
-    const user = this.#users.get(stored.record) ?? (await this.#makeUser(stored));
-    if (!user) return undefined;
-    return new LiveSession(
-      this.#parts,
-      stored,
-      user,
-      purpose === 'request' ? records.keepAlive(stored) : stored.endsAt,
-    );
+    const { opened } = stored;
+    if (opened !== known && credential.length <= MAX_CREDENTIAL_LENGTH)
+      this.#byCredential.set(credential, opened);
+    const user = opened.user ?? (await this.#makeUser(stored));
+    return user && new LiveSession(this.#parts, stored, user, records.keepAlive(stored));
   }
 
-  async #makeUser({ record }: Stored): Promise<IdTokenClaims | undefined> {
+  async forJob(id: string): Promise<Session | undefined> {
+    const { records, revalidator } = this.#parts;
+    const stored = await records.read(id);
+    return this.asItIs(stored && revalidator?.isDue(stored) ? await revalidator.check(stored) : stored);
+  }
+
+  async asItIs(stored: Stored | undefined): Promise<Session | undefined> {
+    const user = stored && (stored.opened.user ?? (await this.#makeUser(stored)));
+    return stored && user && new LiveSession(this.#parts, stored, user, stored.endsAt);
+  }
+
+  async #makeUser({ record, opened }: Stored): Promise<IdTokenClaims | undefined> {
     const { provider } = this.#parts;
     try {
-      const user = deepFreeze(await applyClaimsSchema(provider, userClaims(record)));
-      this.#users.set(record, user);
-      return user;
+      opened.user = deepFreeze(await applyClaimsSchema(provider, userClaims(record)));
+      return opened.user;
     } catch (error) {
       if (!(error instanceof LanyardError)) throw error;
       // The schema has changed since this user signed in. Handing out the old claims would make its types lie.
@@ -70,9 +86,11 @@ export function createSessions({ records, endings }: SessionParts, reader: Sessi
     return ended !== undefined;
   };
   return {
-    get: async (id) => (isId(id) ? reader.open(id, 'job') : undefined),
+    get: async (id) => (isId(id) ? reader.forJob(id) : undefined),
     async list(sub) {
-      const sessions = await Promise.all((await idsOf(sub)).map((id) => reader.open(id, 'listing')));
+      const sessions = await Promise.all(
+        (await idsOf(sub)).map(async (id) => reader.asItIs(await records.read(id))),
+      );
       return sessions.filter((session) => session !== undefined).sort((a, b) => +a.createdAt - +b.createdAt);
     },
     end,

@@ -1,40 +1,71 @@
 import { LanyardError, systemCode } from '../errors.js';
-import { within } from '../waiting.js';
+import { isMemoryStore } from './memory.js';
 import { STORE_TIMEOUT_MS, type Store } from './store.js';
 
+const CHECK_INTERVAL_MS = 100;
+
 /** A driver's error can hold the connection's password, so only its code and first line are kept. */
-function failed(error: unknown): never {
-  if (error instanceof LanyardError) throw error;
+function failure(error: unknown): LanyardError {
+  if (error instanceof LanyardError) return error;
   const [line = ''] = (error instanceof Error ? error.message : '').slice(0, 1000).split('\n');
   const safeLine = line.replace(/\/\/\S*@/g, '//').replace(/(password\s*[=:]\s*)\S+/gi, '$1...');
   const cause = systemCode(error) ?? (safeLine.slice(0, 200) || 'no reason given');
-  throw new LanyardError('store_unavailable', `The session store failed (${cause}). Check its connection.`);
+  return new LanyardError('store_unavailable', `The session store failed (${cause}). Check its connection.`);
 }
 
-function late(): never {
-  throw new LanyardError(
-    'store_unavailable',
-    'The session store did not answer within 5 s. Check its connection.',
-  );
-}
+/** Times all calls with one timer: one for each call would weigh on every signed-in request. */
+class Watchdog {
+  /** By the function that rejects the call, its deadline. */
+  readonly #waiting = new Map<(error: LanyardError) => void, number>();
+  #timer: NodeJS.Timeout | undefined;
 
-function guard<T>(call: () => Promise<T>): Promise<T> {
-  try {
-    return within(Promise.resolve(call()), STORE_TIMEOUT_MS, late).catch(failed);
-  } catch (error) {
-    return Promise.reject(error).catch(failed);
+  watch<T>(call: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const succeed = (value: T) => {
+        this.#waiting.delete(reject);
+        resolve(value);
+      };
+      const fail = (error: unknown) => {
+        this.#waiting.delete(reject);
+        reject(failure(error));
+      };
+      this.#waiting.set(reject, performance.now() + STORE_TIMEOUT_MS);
+      this.#timer ??= setTimeout(() => this.#check(), CHECK_INTERVAL_MS);
+      try {
+        call().then(succeed, fail);
+      } catch (error) {
+        fail(error);
+      }
+    });
+  }
+
+  #check(): void {
+    for (const [reject, deadline] of this.#waiting) {
+      if (deadline > performance.now()) break;
+      this.#waiting.delete(reject);
+      reject(
+        new LanyardError(
+          'store_unavailable',
+          'The session store did not answer within 5 s. Check its connection.',
+        ),
+      );
+    }
+    this.#timer = this.#waiting.size > 0 ? setTimeout(() => this.#check(), CHECK_INTERVAL_MS) : undefined;
   }
 }
 
 /** The same store, in which a call that fails or hangs is `store_unavailable`, and times are whole and positive. */
 export function guarded(store: Store): Store {
+  // The memory store's own read can neither fail nor hang.
+  const safeGet = isMemoryStore(store) ? store.get : undefined;
+  const watchdog = new Watchdog();
   const whole = (ttlMs: number) => Math.max(1, Math.ceil(ttlMs));
   return {
-    get: (key) => guard(() => store.get(key)),
-    add: (key, value, ttlMs, indexes) => guard(() => store.add(key, value, whole(ttlMs), indexes)),
-    replace: (key, expected, value) => guard(() => store.replace(key, expected, value)),
-    touch: (key, ttlMs, expected) => guard(() => store.touch(key, whole(ttlMs), expected)),
-    delete: (key, expected) => guard(() => store.delete(key, expected)),
-    find: (index) => guard(() => store.find(index)),
+    get: (key) => (store.get === safeGet ? safeGet(key) : watchdog.watch(() => store.get(key))),
+    add: (key, value, ttlMs, indexes) => watchdog.watch(() => store.add(key, value, whole(ttlMs), indexes)),
+    replace: (key, expected, value) => watchdog.watch(() => store.replace(key, expected, value)),
+    touch: (key, ttlMs, expected) => watchdog.watch(() => store.touch(key, whole(ttlMs), expected)),
+    delete: (key, expected) => watchdog.watch(() => store.delete(key, expected)),
+    find: (index) => watchdog.watch(() => store.find(index)),
   };
 }

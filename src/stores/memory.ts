@@ -12,6 +12,28 @@ interface Entry {
   indexes: readonly string[];
 }
 
+/** Most indexes have one key, and a set for each would add a tenth to the size of a session. */
+class KeysByIndex {
+  readonly #keys = new Map<string, string | Set<string>>();
+
+  list(index: string): string[] {
+    const keys = this.#keys.get(index) ?? [];
+    return typeof keys === 'string' ? [keys] : [...keys];
+  }
+
+  add(index: string, key: string): void {
+    const keys = this.#keys.get(index);
+    if (typeof keys === 'object') keys.add(key);
+    else this.#keys.set(index, keys === undefined ? key : new Set([keys, key]));
+  }
+
+  delete(index: string, key: string): void {
+    const keys = this.#keys.get(index);
+    if (typeof keys === 'object') keys.delete(key);
+    if (typeof keys === 'object' ? keys.size === 0 : keys === key) this.#keys.delete(index);
+  }
+}
+
 const shape = option.group({ maxSessions: z.int('must be a whole number').min(1).default(250_000) });
 const memoryStores = new WeakSet<Store>();
 
@@ -25,13 +47,9 @@ export function isMemoryStore(store: Store): boolean {
  */
 export function memoryStore(options: { maxSessions?: number } = {}): Store {
   const { maxSessions } = option.readOptions('memoryStore', shape, options);
-  const keysByIndex = new Map<string, Set<string>>();
+  const keysByIndex = new KeysByIndex();
   const sessions = new ExpiringMap<Entry>(maxSessions, (key, { indexes }) => {
-    for (const index of indexes) {
-      const keys = keysByIndex.get(index);
-      keys?.delete(key);
-      if (keys?.size === 0) keysByIndex.delete(index);
-    }
+    for (const index of indexes) keysByIndex.delete(index, key);
   });
   // Entries without an index are short-lived, and have room of their own: a full store must still grant leases.
   const markers = new ExpiringMap<Entry>(MAX_MARKERS);
@@ -55,8 +73,7 @@ export function memoryStore(options: { maxSessions?: number } = {}): Store {
         );
       }
       (indexes.length > 0 ? sessions : markers).set(key, { value, expiresAt: Date.now() + ttlMs, indexes });
-      for (const index of indexes)
-        keysByIndex.set(index, (keysByIndex.get(index) ?? new Set<string>()).add(key));
+      for (const index of indexes) keysByIndex.add(index, key);
       return true;
     },
     async replace(key, expected, value) {
@@ -75,7 +92,7 @@ export function memoryStore(options: { maxSessions?: number } = {}): Store {
       return entry?.value;
     },
     async find(index) {
-      return [...(keysByIndex.get(index) ?? [])].filter((key) => sessions.get(key));
+      return keysByIndex.list(index).filter((key) => sessions.get(key));
     },
   };
   memoryStores.add(store);

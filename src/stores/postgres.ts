@@ -1,6 +1,7 @@
 import { LanyardError } from '../errors.js';
 import * as option from '../options.js';
 import { SharedWork } from '../waiting.js';
+import { batched } from './batched.js';
 import { STORE_TIMEOUT_MS, type Store } from './store.js';
 import { SWEEP_BATCH, sweeper } from './sweeper.js';
 
@@ -83,11 +84,16 @@ export function postgresStore(pool: Pool, options: PostgresOptions = {}): Store 
   const expiry = "now() + $2::float8 * interval '1 millisecond'";
 
   return {
-    async get(key) {
+    get: batched(async (keys) => {
       const left = 'extract(epoch FROM expires_at - now())::float8 * 1000';
-      const [row] = await query(`SELECT value, ${left} AS ttl FROM ${table} WHERE key = $1 AND ${LIVE}`, key);
-      return row && { value: String(row.value), ttlMs: Number(row.ttl) };
-    },
+      const rows = await query(
+        `SELECT key, value, ${left} AS ttl FROM ${table} WHERE key = ANY ($1) AND ${LIVE}`,
+        keys,
+      );
+      return new Map(
+        rows.map((row) => [String(row.key), { value: String(row.value), ttlMs: Number(row.ttl) }]),
+      );
+    }),
     add: (key, value, ttlMs, indexes = []) =>
       changes(
         `INSERT INTO ${table} AS entry (key, expires_at, value, indexes) VALUES ($1, ${expiry}, $3, $4)

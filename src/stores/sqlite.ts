@@ -73,7 +73,7 @@ function connection(db: Database) {
 
   /** The drivers wait for a lock by blocking the whole process. The app's own setting is put back afterwards. */
   function withoutBlocking<T>(work: () => T): T {
-    const [setting] = db.prepare('PRAGMA busy_timeout').all() as Row[];
+    const [setting] = all('PRAGMA busy_timeout', []);
     db.exec('PRAGMA busy_timeout = 0');
     try {
       return work();

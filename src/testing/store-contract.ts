@@ -34,6 +34,16 @@ const CHECKS: Record<string, Check> = {
     assert.deepEqual(await store.find(`${index}A`), []);
   },
 
+  async 'parallel gets each get their own, and none is older than its call'(store, key) {
+    await Promise.all(['a', 'b'].map((value) => store.add(key + value, value, LONG)));
+    const values = await Promise.all(['a', 'b', 'c', 'a'].map((value) => valueAt(store, key + value)));
+    assert.deepEqual(values, ['a', 'b', undefined, 'a']);
+    const earlier = store.get(`${key}a`);
+    await store.delete(`${key}a`);
+    assert.equal(await store.get(`${key}a`), undefined);
+    await earlier;
+  },
+
   async 'a time of 400 days is kept'(store, key, index) {
     const ttlMs = 400 * 86_400_000;
     await store.add(key, 'a', ttlMs, [index]);

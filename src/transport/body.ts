@@ -38,9 +38,15 @@ export function discard(response: Response): void {
   response.body?.cancel().catch(() => {});
 }
 
+function count(text: string, char: string): number {
+  let found = 0;
+  for (let at = text.indexOf(char); at >= 0; at = text.indexOf(char, at + 1)) found++;
+  return found;
+}
+
 /** Scans JSON text without building it: deep nesting would overflow the stack of whatever walks it later. */
 function isTooDeep(json: string): boolean {
-  if (json.length < 4 * KIB && (json.match(/[[{]/g)?.length ?? 0) <= MAX_JSON_DEPTH) return false;
+  if (count(json, '{') + count(json, '[') <= MAX_JSON_DEPTH) return false;
   let depth = 0;
   let inString = false;
   for (let i = 0; i < json.length; i++) {

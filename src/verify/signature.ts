@@ -15,15 +15,23 @@ export const ASYMMETRIC_ALGORITHMS: readonly string[] = [
   'Ed25519',
 ];
 
+/** A provider's tokens nearly all have the same header. */
+let last: { text: string; header: JWSHeaderParameters } | undefined;
+
 export function readHeader(jwt: string, refuse: Refuse): JWSHeaderParameters {
   if (jwt.length > MAX_JWT_LENGTH) throw refuse('size', 'it is larger than 256 KiB');
-  if (jwt.indexOf('.') > MAX_HEADER_LENGTH) throw refuse('size', 'its header is larger than 16 KiB');
-  const { length } = jwt.split('.', 6);
-  if (length === 5) throw refuse('format', 'it is encrypted; turn off token encryption at the provider');
+  const text = jwt.slice(0, jwt.indexOf('.') + 1);
+  if (text === last?.text) return last.header;
+  if (text.length > MAX_HEADER_LENGTH) throw refuse('size', 'its header is larger than 16 KiB');
+  if (jwt.split('.', 6).length === 5)
+    throw refuse('format', 'it is encrypted; turn off token encryption at the provider');
   try {
     const header = decodeProtectedHeader(jwt);
     // No extension applies to a JWT, and jose would honour the one for unencoded payloads.
-    if (header.crit === undefined) return header;
+    if (header.crit === undefined) {
+      last = { text, header };
+      return header;
+    }
   } catch {}
   throw refuse('format', 'it is not a signed JWT');
 }

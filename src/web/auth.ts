@@ -65,10 +65,11 @@ export function createAuth<Claims extends object = object, Userinfo extends obje
   const reader = new SessionReader(parts);
   const site = new Site(settings.baseUrl, settings.routes);
   const cookies = new Cookies(site, cookieName);
-  const sessionOf = (header: string | null | undefined) => {
+  const sessionIdIn = (header: string) => {
     const cookie = cookies.session(header);
-    return cookie ? reader.open(parts.vault.keys.sessionId(cookie), 'request') : Promise.resolve(undefined);
+    return cookie && parts.vault.keys.sessionId(cookie);
   };
+  const sessionOf = (header: string | null | undefined) => reader.forRequest(header ?? '', sessionIdIn);
   const app: App = {
     settings,
     provider,
