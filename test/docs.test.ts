@@ -49,3 +49,19 @@ test('the tests that docs/security.md names exist', () => {
     [],
   );
 });
+
+test('the reference names every option, error code and event', () => {
+  const api = readPage('test/fixtures/public-api.txt');
+  const block = (start) => api.slice(api.indexOf(start)).split('\n\n')[0];
+  const names = [
+    ...['interface ClientOptions', 'interface AuthOptions', 'const STATUS'].flatMap((start) =>
+      block(start).match(/(?<=^ +(readonly )?)\w+(?=\??:)/gm),
+    ),
+    ...['type LanyardEvent', 'type LogoutReason', 'type Operation'].flatMap((start) =>
+      block(start).match(/(?<=')\w+(?=')/g),
+    ),
+  ];
+  expect(names.length).toBeGreaterThan(70);
+  const reference = readPage('docs/reference.md');
+  expect(names.filter((name) => !reference.includes(`\`${name}\``))).toEqual([]);
+});

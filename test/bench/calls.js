@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { createLocalJWKSet, importJWK, jwtVerify } from 'jose';
 import { createAuth } from 'lanyard-oidc';
 import { start } from '../support/command.js';
-import { compare, PAIRS, rate, table, userNumber, verdict, whole } from './measure.js';
+import { compare, rate, table, userNumber, verdict, whole } from './measure.js';
 
 const API = `require('node:http').createServer((req, res) => res.end('{"ok":true}'))
   .listen(0, '127.0.0.1', function () { console.log('http://127.0.0.1:' + this.address().port); })`;
@@ -24,7 +24,7 @@ export async function calls({ mock, options, finished }) {
       const { base, subject, ratio, spread } = await compare(
         () => rate(count, parallel, bare),
         () => rate(count, parallel, ours),
-        3 * PAIRS,
+        10,
       );
       row(
         ...names,
@@ -52,7 +52,7 @@ export async function calls({ mock, options, finished }) {
     const verify = () => auth.client.verifyIdToken(jwt, { nonce: session.user.nonce });
     await measure(
       ['`verifyIdToken`', `\`jwtVerify\` with ${name}`],
-      1500,
+      500,
       () => jwtVerify(jwt, key, checks),
       verify,
     );
@@ -65,7 +65,7 @@ export async function calls({ mock, options, finished }) {
   const read = async (response) => assert.equal((await (await response).json()).ok, true);
   await measure(
     ['`session.fetch`', '`fetch` with the same headers'],
-    800,
+    300,
     () => read(fetch(url, { headers })),
     () => read(session.fetch(url)),
   );

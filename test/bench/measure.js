@@ -2,17 +2,20 @@ export const median = (values) => values.toSorted((a, b) => a - b)[values.length
 
 export const PAIRS = Number(process.env.BENCH_PAIRS ?? 11);
 
-/** Measures two things in turn, swapping who goes first, so that drift hits both alike. */
-export async function compare(base, subject, pairs = PAIRS) {
-  await base();
-  await subject();
+/**
+ * Measures two things in pairs. A shared machine changes speed from one second to the next, so a pair is the mean of
+ * `slices` short measurements of each, which take turns to go first. Two pairs warm up.
+ */
+export async function compare(base, subject, slices = 1) {
   const rounds = [];
-  for (let pair = 0; pair < pairs; pair++) {
-    rounds.push(
-      pair % 2
-        ? { base: await base(), subject: await subject() }
-        : { subject: await subject(), base: await base() },
-    );
+  let turn = 0;
+  for (let pair = -2; pair < PAIRS; pair++) {
+    const round = { base: 0, subject: 0 };
+    for (let slice = 0; slice < slices; slice++) {
+      const order = Object.entries(turn++ % 2 ? { base, subject } : { subject, base });
+      for (const [name, measure] of order) round[name] += (await measure()) / slices;
+    }
+    if (pair >= 0) rounds.push(round);
   }
   const ratios = rounds.map((round) => round.subject / round.base).sort((a, b) => a - b);
   return {

@@ -5,6 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { memoryStore } from 'lanyard-oidc';
+import { sqliteStore } from 'lanyard-oidc/sqlite';
+import Database from 'libsql';
 import { openStore } from '../support/open-store.js';
 import { scratchFolder } from '../support/programs.js';
 import { startBackends } from './backends.js';
@@ -72,23 +74,31 @@ async function memory(folder) {
   }
 }
 
+function unsynced(path) {
+  const db = new Database(path);
+  db.exec('PRAGMA synchronous = OFF');
+  return db;
+}
+
 async function loaded(driver, url, file) {
   const store = await openStore[driver](url);
+  // Filling a file with a sync for each session would take minutes. What is measured uses the default.
+  const filling = driver === 'libsql' ? sqliteStore(unsynced(url)) : store;
   const lines = readFileSync(file, 'latin1').trim().split('\n');
   const cookies = [];
   await rate(lines.length, 16, (i) => {
     const [cookie, ...entry] = JSON.parse(lines[i]);
     cookies[i] = cookie;
-    return store.add(...entry);
+    return filling.add(...entry);
   });
   const { auth, logoutRequest } = appOn(store);
   let [reads, logouts] = [0, 0];
   // A prime stride visits all the sessions out of order, so no read finds its record already opened.
   const next = () => cookies[(7919 * reads++) % cookies.length];
   return {
-    read: async () => 1e6 / (await rate(1000, 1, async () => assert.ok(await auth.getSession(next())))),
+    read: async () => 1e6 / (await rate(250, 1, async () => assert.ok(await auth.getSession(next())))),
     async logout() {
-      const ended = Array.from({ length: 50 }, () => (7919 * logouts++) % cookies.length);
+      const ended = Array.from({ length: 15 }, () => (7919 * logouts++) % cookies.length);
       const requests = ended.map(logoutRequest);
       const perSecond = await rate(requests.length, 1, (i) => auth.handle(requests[i]));
       for (const i of ended) assert.equal(await auth.getSession(cookies[i]), undefined);
@@ -119,7 +129,7 @@ export async function scale({ finished }) {
       ['read', 'read'],
       ['logout by `sid`', 'logout'],
     ]) {
-      const { base, subject, ratio } = await compare(small[operation], large[operation]);
+      const { base, subject, ratio } = await compare(small[operation], large[operation], 4);
       row(driver, name, whole(base), whole(subject), ratio.toFixed(2), verdict(ratio <= 1.3, 1.3));
     }
   }

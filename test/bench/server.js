@@ -10,6 +10,17 @@ import { peers } from './peers/apps.js';
 
 const libraries = {
   ...peers,
+  // The most that any library could reach.
+  'A middleware that only sets req.auth'(app) {
+    const session = Promise.resolve({ user: { sub: 'user-000' } });
+    app.use((req, _res, next) => {
+      session.then((auth) => {
+        req.auth = auth;
+        next();
+      });
+    });
+    return (req) => req.auth.user.sub;
+  },
   async Lanyard(app, options, driver, url) {
     app.use(lanyard(createAuth({ ...options, store: await openStore[driver](url), onEvent() {} })));
     return (req) => req.auth?.user.sub;

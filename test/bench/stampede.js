@@ -1,28 +1,24 @@
-import { Agent, get } from 'node:http';
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { start } from '../support/command.js';
+import { createAuth } from 'lanyard-oidc';
 import { times } from '../support/http.js';
+import { openStore } from '../support/open-store.js';
 import { cleanups } from '../support/programs.js';
 import { median, PAIRS, table, verdict, whole } from './measure.js';
 
-const [CALLS, PROCESSES, PROVIDER_SECONDS] = [200, 4, 0.2];
+const [CALLS, PROCESSES, PROVIDER_MS] = [200, 4, 200];
 
-function status(url, cookie, agent) {
-  return new Promise((resolve, reject) => {
-    get(url, { agent, headers: { cookie } }, (res) =>
-      res.resume().on('end', () => resolve(res.statusCode)),
-    ).on('error', reject);
-  });
-}
-
-/** Has the next token from the mock expire at once, and times the token requests after it. */
+/** Has the token of a sign-in expire at once, and slows and times each refresh. */
 function instrument(mock) {
-  const provider = { expireNext: false, ms: 0 };
-  mock.intercept('token', async (_request, next) => {
+  const provider = { ms: 0 };
+  mock.intercept('token', async (request, next) => {
     const started = performance.now();
     const body = await (await next()).json();
-    if (provider.expireNext) return Response.json({ ...body, expires_in: 0.001 });
-    await sleep(PROVIDER_SECONDS * 1000);
+    if (!(await request.text()).includes('grant_type=refresh_token'))
+      return Response.json({ ...body, expires_in: 0.001 });
+    // Not a round number, which could fall in step with the polling.
+    await sleep(PROVIDER_MS + 30 * Math.random());
     provider.ms = performance.now() - started;
     return Response.json(body);
   });
@@ -33,74 +29,55 @@ export async function stampede({ mock, options, urls }) {
   const row = table(
     'The stampede at expiry',
     'Store',
-    'Successes',
-    'Refreshes',
+    'Fewest successes',
+    'Most refreshes',
     'Reuses',
-    'Wait beyond the provider, ms',
+    'Slowest wait, ms',
     'Worst round, ms',
+    'Cold processes, ms',
     'Target',
-    'Whole calls, ms',
-    'Same with no refresh, ms',
   );
   for (const driver of ['redis', 'pg', 'libsql']) {
     const finished = cleanups();
-    const agent = new Agent({ keepAlive: true });
     try {
+      const auth = createAuth({ ...options, store: await openStore[driver](urls[driver]) });
       const argument = JSON.stringify({ options, driver, url: urls[driver], apiUrl: mock.apiUrl });
-      const workers = await times(
-        PROCESSES,
-        async () =>
-          (await start(process.execPath, ['test/fleet/worker.js', argument], /http:\S+/, { finished }))
-            .match[0],
-      );
+      const callers = await times(PROCESSES, async () => {
+        const child = fork('test/bench/caller.js', [argument], { execArgv: [] });
+        finished(() => child.kill());
+        await once(child, 'message');
+        return child;
+      });
+      const ask = async (message) =>
+        (await times(PROCESSES, (i) => callers[i].send(message) && once(callers[i], 'message'))).flat(2);
       const provider = instrument(mock);
 
-      async function round(path) {
-        provider.expireNext = true;
-        const cookie = await mock.signIn(`${workers[0]}/auth/login`);
-        provider.expireNext = false;
-        await sleep(5);
-        const burst = async () => {
-          const started = performance.now();
-          const statuses = await times(CALLS, (i) => status(workers[i % PROCESSES] + path, cookie, agent));
-          return {
-            successes: statuses.filter((code) => code === 200).length,
-            ms: performance.now() - started,
-          };
-        };
+      const rounds = [];
+      for (let round = 0; round < PAIRS + 3; round++) {
+        const cookie = await mock.signIn(auth);
+        await sleep(50);
         const before = mock.calls.refresh;
-        const { successes, ms } = await burst();
-        return {
+        const waits = (await ask({ cookie, count: CALLS / PROCESSES })).filter(Number.isFinite);
+        const successes = (await ask({})).filter(Boolean).length;
+        rounds.push({
           successes,
           refreshes: mock.calls.refresh - before,
-          beyond: ms - provider.ms,
-          calm: (await burst()).ms,
-        };
+          wait: Math.max(...waits) - provider.ms,
+        });
       }
-      const rounds = async (path) => {
-        const all = [];
-        for (let i = 0; i < PAIRS + 3; i++) all.push(await round(path));
-        return all.slice(3);
-      };
-
-      const [waits, wholes] = [await rounds('/token'), await rounds('/call')];
-      const of = (list, name) => list.map((each) => each[name]);
-      const all = [...waits, ...wholes];
-      const wait = median(of(waits, 'beyond'));
+      const all = (name) => rounds.map((round) => round[name]);
+      const warm = all('wait').slice(3);
+      const figures = [median(warm), Math.max(...warm), rounds[0].wait].map(whole);
       row(
         driver,
-        Math.min(...of(all, 'successes')),
-        [...new Set(of(all, 'refreshes'))].join(', '),
+        Math.min(...all('successes')),
+        Math.max(...all('refreshes')),
         mock.calls.reuse,
-        whole(wait),
-        whole(Math.max(...of(waits, 'beyond'))),
-        verdict(wait <= 100, 100),
-        whole(median(of(wholes, 'beyond'))),
-        whole(median(of(wholes, 'calm'))),
+        ...figures,
+        verdict(median(warm) <= 100, 100),
       );
     } finally {
       mock.reset();
-      agent.destroy();
       await finished.all();
     }
   }

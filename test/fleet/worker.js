@@ -12,6 +12,5 @@ const server = express()
   .use(lanyard(auth))
   .get('/me', requireUser(), (req, res) => res.send(req.auth.user.sub))
   .get('/call', requireUser(), async (req, res) => res.json(await req.auth.json(apiUrl, z.unknown())))
-  .get('/token', requireUser(), async (req, res) => res.json(await req.auth.accessToken()))
   .get('/settle', async (_req, res) => res.send(await auth.close()))
   .listen(0, '127.0.0.1', () => console.log(`http://127.0.0.1:${server.address().port}`));

@@ -49,6 +49,14 @@ test('an idle session ends, and a background job does not keep it alive', async 
   expect((await failure(session.accessToken())).code).toBe('login_required');
 });
 
+test('a Cookie header that was seen before still reads the store, and follows the record', async () => {
+  const { auth, another, cookie, session } = await signedIn();
+  const header = `theme=dark; ${cookie}`;
+  for (let i = 0; i < 2; i++) expect((await auth.getSession(header)).id).toBe(session.id);
+  await another().sessions.end(session.id);
+  expect(await auth.getSession(header)).toBeUndefined();
+});
+
 test('a shorter maxAge applies to sessions that exist', async () => {
   const { another, cookie } = await signedIn();
   advance(100);
