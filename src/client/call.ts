@@ -9,6 +9,7 @@ export interface Call {
   url: URL;
   method: string;
   headers: Record<string, string>;
+  redirect: RequestInit['redirect'];
   /** The other fields, `body` and `signal` among them. */
   init: RequestInit;
   /** False for a stream, which can be read only once. */
@@ -27,6 +28,8 @@ async function bodyOf(request: Request): Promise<RequestInit['body']> {
   return copy.arrayBuffer();
 }
 
+const CALLER_MAY_NOT_SET = new Set(['authorization', 'dpop']);
+
 function callTo(address: string, init: RequestInit): Call {
   const url = parseUrl(address);
   if (!url || url.username || url.password || !isHttp(url)) {
@@ -35,15 +38,16 @@ function callTo(address: string, init: RequestInit): Call {
       'An API call needs a full https URL, without a user name or password.',
     );
   }
-  const { method = 'GET', headers, body } = init;
+  const { method = 'GET', headers, redirect, ...rest } = init;
+  const { body } = rest;
+  const given = headers && [...new Headers(headers)].filter(([name]) => !CALLER_MAY_NOT_SET.has(name));
   return {
     url,
     method,
     // Without it, some APIs answer a dead token with a redirect to their sign-in page.
-    headers: headers
-      ? { accept: 'application/json', ...Object.fromEntries(new Headers(headers)) }
-      : { accept: 'application/json' },
-    init,
+    headers: { accept: 'application/json', ...(given && Object.fromEntries(given)) },
+    redirect,
+    init: rest,
     replayable: !(typeof body === 'object' && body !== null && Symbol.asyncIterator in body),
   };
 }
@@ -66,13 +70,12 @@ export function toCall(input: FetchInput, init: RequestInit = {}): Call | Promis
 const isHttp = ({ protocol }: URL) => protocol === 'https:' || protocol === 'http:';
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const CREDENTIAL_HEADERS = /^(authorization|dpop|cookie|proxy-authorization|host)$/;
+const CREDENTIAL_HEADERS = /^(cookie|proxy-authorization|host)$/;
 
 /** The call that a response redirects to, by the rules of the Fetch standard, or `undefined` to stop here. */
 export function redirected(call: Call, response: Response): Call | undefined {
   const { status } = response;
-  const location =
-    REDIRECTS.has(status) && call.init.redirect !== 'manual' && response.headers.get('location');
+  const location = REDIRECTS.has(status) && call.redirect !== 'manual' && response.headers.get('location');
   if (!location) return undefined;
   const url = parseUrl(location, call.url);
   const method = call.method.toUpperCase();
@@ -84,5 +87,5 @@ export function redirected(call: Call, response: Response): Call | undefined {
     (url.origin !== call.url.origin && CREDENTIAL_HEADERS.test(name));
   const headers = Object.fromEntries(Object.entries(call.headers).filter(([name]) => !isDropped(name)));
   if (!becomesGet) return { ...call, url, headers };
-  return { url, method: 'GET', headers, init: { ...call.init, body: undefined }, replayable: true };
+  return { ...call, url, method: 'GET', headers, init: { ...call.init, body: undefined }, replayable: true };
 }

@@ -10,18 +10,12 @@ const MAX_REDIRECTS = 20;
 export type Send = (url: URL, init: RequestInit) => Promise<Response>;
 
 function sendOnce(send: Send, call: Call, credential: Credential | undefined): Promise<Response> {
-  const { url, init, method, headers } = call;
-  if (!credential) return send(url, { ...init, method, headers });
+  const sendWith = (headers: Record<string, string>) =>
+    send(call.url, { method: call.method, headers, redirect: 'manual', ...call.init });
+  if (!credential) return sendWith(call.headers);
   const { access, dpopKey } = credential;
-  if (!dpopKey)
-    return send(url, {
-      ...init,
-      method,
-      headers: { ...headers, authorization: `Bearer ${access.token.reveal()}` },
-    });
-  return sendWithProof(dpopKey, access.token, call, (proof) =>
-    send(url, { ...init, method, headers: { ...headers, ...proof } }),
-  );
+  if (!dpopKey) return sendWith({ authorization: `Bearer ${access.token.reveal()}`, ...call.headers });
+  return sendWithProof(dpopKey, access.token, call, (proof) => sendWith({ ...proof, ...call.headers }));
 }
 
 /** Redirects are followed here, not by `fetch`: once a call has left its origin, the token stays behind for good. */
@@ -36,7 +30,7 @@ async function sendAndFollow(send: Send, first: Call, credential: Credential) {
       return { response, call, refused: atOrigin && response.status === 401 && !asksForNonce(response) };
     }
     discard(response);
-    if (hops === MAX_REDIRECTS || call.init.redirect === 'error') {
+    if (hops === MAX_REDIRECTS || call.redirect === 'error') {
       throw new LanyardError(
         'api_error',
         `${describeUrl(first.url)} redirects more often than this call allows.`,

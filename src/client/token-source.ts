@@ -7,6 +7,7 @@ import type { Access } from './grants.js';
 export const PAUSE_MS = 30_000;
 /** How long a caller whose token still works waits for its successor. */
 const EARLY_WAIT_MS = 2_000;
+const NEVER = Number.POSITIVE_INFINITY;
 
 /** The token that a session or a service holds at one moment. */
 export interface Held {
@@ -48,8 +49,8 @@ export class TokenSource {
   }
 
   /** The token to send now. */
-  async current(signal?: Signal): Promise<Credential> {
-    return await this.#usable(await this.#holder.read(), signal);
+  current(signal?: Signal): Promise<Credential> {
+    return this.#holder.read().then((held) => this.#usable(held, signal));
   }
 
   /** After a 401: a better token to try, if there is one to be had. */
@@ -67,10 +68,15 @@ export class TokenSource {
     if (held.generation === refused.generation && !held.renewing) await this.#holder.pause(origin);
   }
 
-  async #usable(held: Held, signal: Signal): Promise<Credential> {
-    const { renewAt = Number.POSITIVE_INFINITY, expiresAt = Number.POSITIVE_INFINITY } = held.access;
+  #usable(held: Held, signal: Signal): Credential | Promise<Credential> {
+    const { renewAt = NEVER, expiresAt = NEVER } = held.access;
+    const isGood = Date.now() < (held.renewable ? renewAt : expiresAt);
+    return isGood ? { fresh: false, ...held } : this.#replace(held, expiresAt, signal);
+  }
+
+  /** For a token that has expired, or is about to. */
+  async #replace(held: Held, expiresAt: number, signal: Signal): Promise<Credential> {
     const now = Date.now();
-    if (now < (held.renewable ? renewAt : expiresAt)) return { fresh: false, ...held };
     if (!held.renewable) {
       throw new LanyardError(
         'login_required',
@@ -95,6 +101,6 @@ export class TokenSource {
     };
     const held = await within(this.#holder.renew(stale), ms, overdue, signal);
     // One that an outage of the store held back may have expired meanwhile, and its refusal would prove nothing.
-    return { ...held, fresh: Date.now() < (held.access.expiresAt ?? Number.POSITIVE_INFINITY) };
+    return { ...held, fresh: Date.now() < (held.access.expiresAt ?? NEVER) };
   }
 }

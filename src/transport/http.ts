@@ -50,7 +50,10 @@ export class Http {
   async send(peer: Peer, url: URL, init: RequestInit, ms?: number): Promise<Response> {
     if (ms === undefined) {
       try {
-        return await (this.#fetch ?? fetch)(url.href, { ...init, redirect: 'manual' });
+        return await (this.#fetch ?? fetch)(
+          url.href,
+          init.redirect === 'manual' ? init : { ...init, redirect: 'manual' },
+        );
       } catch (error) {
         throw networkFailure(peer, url, error, init.signal);
       }

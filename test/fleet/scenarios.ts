@@ -111,7 +111,7 @@ export function fleetScenarios(startBackend, drivers, storeOn) {
       const others = workers
         .slice(1)
         .map((worker) =>
-          eventually(async () => expect(await worker.status('/call', cookie)).toBeOneOf([200, 401]), 40_000),
+          eventually(async () => expect(await worker.status('/call', cookie)).toBe(200), 40_000),
         );
       await sleep(ms);
       await backend.acceptWrites();
