@@ -20,7 +20,7 @@ test.each(PAGES.filter((page) => snippets(page).length > 0))('the code in %s com
       files: snippets(page).map(({ name }) => name),
     }),
   );
-  expect(await run('npx', ['tsc', '-p', folder])).toMatchObject({ code: 0, stdout: '' });
+  expect(await run('node_modules/.bin/tsc', ['-p', folder])).toMatchObject({ code: 0, stdout: '' });
 });
 
 test.each(PAGES)('the links in %s lead somewhere', (page) => {

@@ -17,7 +17,7 @@ const SIZES = [10_000, 100_000];
 
 async function heap() {
   setFlagsFromString('--expose-gc');
-  for (let i = 0; i < 4; i++) await sleep(50).then(runInNewContext('gc'));
+  for (let i = 0; i < 4; i++) await sleep(50).then(() => runInNewContext('gc')());
   const { heapUsed, external } = process.memoryUsage();
   return heapUsed + external;
 }

@@ -146,7 +146,7 @@ test('sign-ins that are only started, and callbacks with no attempt, grow neithe
         await auth.handle(new Request(`${BASE_URL}/auth/callback?code=x&state=${state}`, { headers }))
       ).text();
     }
-    for (let i = 0; i < 3; i++) await sleep(30).then(gc);
+    for (let i = 0; i < 3; i++) await sleep(30).then(() => gc());
     return process.memoryUsage().heapUsed;
   }
   const warm = await heapAfter(2000);
