@@ -1,6 +1,5 @@
 import type { Metadata } from '../discovery/metadata.js';
 import { LanyardError } from '../errors.js';
-import { reportAs } from '../events.js';
 import { type AccessToken, type IdToken, type RefreshToken, revealAs } from '../tokens/tokens.js';
 import { type IdTokenChecks, readChecks } from '../verify/checks.js';
 import { applySchema, type IdTokenClaims } from '../verify/claims.js';
@@ -53,8 +52,9 @@ export function clientFor<Claims>(provider: Provider): Client<Claims> {
       const wanted = readRequirements('verifyAccessToken', requirements);
       const info = await introspector.introspect(revealAs(token, 'access_token')).catch((error: unknown) => {
         // A guard answers these with a bare 503, so the operator hears of the cause here.
-        if (error instanceof LanyardError && error.status >= 500)
-          reportAs(provider.emit, 'introspection')(error);
+        if (error instanceof LanyardError && error.status >= 500) {
+          provider.emit({ type: 'failure', operation: 'introspection', error });
+        }
         throw error;
       });
       return checkAccessToken(provider, info, wanted);

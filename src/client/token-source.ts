@@ -88,7 +88,7 @@ export class TokenSource {
       return await this.#renew(held, Math.min(this.#timeoutMs, EARLY_WAIT_MS, (expiresAt - now) / 2), signal);
     } catch (error) {
       if (!(error instanceof LanyardError) || hasCode(error, 'login_required')) throw error;
-      return Date.now() < expiresAt ? { fresh: false, ...held } : this.#usable(held, signal);
+      return Date.now() < expiresAt ? { fresh: false, ...held } : this.#renew(held, this.#timeoutMs, signal);
     }
   }
 

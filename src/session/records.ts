@@ -56,7 +56,8 @@ export class Records {
     const { sub, sid } = record.signIn;
     const indexes = sid === undefined ? [keys.of('sub', sub)] : [keys.of('sub', sub), keys.of('sid', sid)];
     const ttlMs = Math.min(this.#lifetime.idleMs, this.#lifetime.maxAgeMs);
-    await store.add(keys.session(id), this.#seal(id, record), ttlMs, indexes);
+    const key = keys.session(id);
+    await store.add(key, this.#seal(key, record), ttlMs, indexes);
   }
 
   read(id: string, known = this.#opened.get(id)): Promise<Stored | undefined> {
@@ -75,13 +76,12 @@ export class Records {
    * `undefined` to leave it alone. The result is the record as it then stands; a missing one is never created.
    */
   async update(id: string, change: (record: SessionRecord) => SessionRecord | undefined) {
-    const { store, keys } = this.#vault;
     for (let conflicts = 0; conflicts < MAX_WRITE_CONFLICTS; conflicts++) {
       const stored = await this.read(id);
       const changed = stored && change(stored.record);
       if (!changed) return stored?.record;
-      if (await store.replace(keys.session(id), stored.opened.sealed, this.#seal(id, changed)))
-        return changed;
+      const { key, sealed } = stored.opened;
+      if (await this.#vault.store.replace(key, sealed, this.#seal(key, changed))) return changed;
     }
     throw tooManyConflicts();
   }
@@ -116,8 +116,8 @@ export class Records {
     return wanted;
   }
 
-  #seal(id: string, record: SessionRecord): string {
-    return this.#vault.sealer.seal(this.#vault.keys.session(id), encodeRecord(record));
+  #seal(key: string, record: SessionRecord): string {
+    return this.#vault.sealer.seal(key, encodeRecord(record));
   }
 
   #open(id: string, sealed: string): Opened | undefined {

@@ -103,7 +103,7 @@ const DEFAULT_STORE = Symbol.for('lanyard-oidc.default-store');
 
 /** One for the process, not for the module: Next.js loads a module once for routes and again for pages. */
 export function defaultStore(): Store {
-  const process = globalThis as { [DEFAULT_STORE]?: Store };
-  process[DEFAULT_STORE] ??= memoryStore();
-  return process[DEFAULT_STORE];
+  const shared = globalThis as { [DEFAULT_STORE]?: Store };
+  shared[DEFAULT_STORE] ??= memoryStore();
+  return shared[DEFAULT_STORE];
 }
