@@ -15,6 +15,9 @@ export type Operation =
   | 'request'
   | 'store';
 
+/** Something that works, but probably not as the operator wants. */
+export type WarningCode = 'memory_store' | 'no_refresh_token' | 'offline_access' | 'unreadable_session';
+
 /** What `onEvent` receives. No event holds a token or a secret. */
 export type LanyardEvent =
   | { type: 'login'; sessionId: string; sub: string }
@@ -23,7 +26,7 @@ export type LanyardEvent =
   | { type: 'refresh_failed'; sessionId: string; sub: string; error: LanyardError }
   | { type: 'logout'; sessionId: string; sub: string; reason: LogoutReason }
   | { type: 'failure'; operation: Operation; error: LanyardError }
-  | { type: 'warning'; code: 'memory_store' | 'no_refresh_token' | 'unreadable_session'; message: string };
+  | { type: 'warning'; code: WarningCode; message: string };
 
 export type Emit = (event: LanyardEvent) => void;
 
@@ -59,5 +62,14 @@ export function reportAs(emit: Emit, operation: Operation): (error: unknown) => 
     if (error instanceof LanyardError) emit({ type: 'failure', operation, error });
     else log(operation, `Unexpected ${error instanceof Error ? error.name : 'failure'}.`);
     return undefined;
+  };
+}
+
+/** For a warning about the set-up, which would otherwise come with every sign-in or session. */
+export function onceEach(emit: Emit): (code: WarningCode, message: string) => void {
+  const given = new Set<WarningCode>();
+  return (code, message) => {
+    if (!given.has(code)) emit({ type: 'warning', code, message });
+    given.add(code);
   };
 }

@@ -57,7 +57,7 @@ test('the reference names every option, error code and event', () => {
     ...['interface ClientOptions', 'interface AuthOptions', 'const STATUS'].flatMap((start) =>
       block(start).match(/(?<=^ +(readonly )?)\w+(?=\??:)/gm),
     ),
-    ...['type LanyardEvent', 'type LogoutReason', 'type Operation'].flatMap((start) =>
+    ...['type LanyardEvent', 'type LogoutReason', 'type Operation', 'type WarningCode'].flatMap((start) =>
       block(start).match(/(?<=')\w+(?=')/g),
     ),
   ];

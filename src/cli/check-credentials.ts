@@ -1,10 +1,16 @@
 import * as openid from 'openid-client';
-import { authMethod } from '../client/client-auth.js';
 import { describeAnswer, isBadClient, providerFailure } from '../client/failures.js';
 import type { ClientSettings } from '../client/options.js';
 import { callProvider, type Provider } from '../client/provider.js';
+import { otherMethod } from '../client/secret-methods.js';
 import { randomId } from '../tokens/random.js';
 import type { Finding } from './check-provider.js';
+
+type Method = ClientSettings['clientAuth'];
+
+const nameOf = (method: Method) => (typeof method === 'object' ? 'private_key_jwt' : method);
+const isSecretMethod = (method: Method) =>
+  method === 'client_secret_post' || method === 'client_secret_basic';
 
 /** Presents a made-up code, so nothing is issued: a provider that accepts the client goes on to refuse the code. */
 async function probe(provider: Provider, changes: Partial<ClientSettings>) {
@@ -23,24 +29,38 @@ async function probe(provider: Provider, changes: Partial<ClientSettings>) {
   return { said: describeAnswer(answer), isRefused: isBadClient(answer) };
 }
 
-export async function checkCredentials(provider: Provider): Promise<Finding[]> {
-  const method = authMethod(provider.settings, await provider.discovery.metadata());
-  const usesSecret = method.startsWith('client_secret');
-  const given = await probe(provider, {});
+/** Some providers look at the code first, and would say the same to anyone. */
+async function confirm(provider: Provider, clientAuth: Method, said: string): Promise<Finding[]> {
+  const forged = isSecretMethod(clientAuth) ? { clientSecret: randomId() } : { clientId: randomId() };
+  const wrong = await probe(provider, { clientAuth, ...forged });
+  return wrong.said === said
+    ? [['note', `Not proven: the provider answers ${said} to wrong credentials too. Try a sign-in.`]]
+    : [['ok', `The credentials are accepted with ${nameOf(clientAuth)}.`]];
+}
 
-  if (!given.isRefused) {
-    // Some providers look at the code first, and would say the same to anyone.
-    const wrong = await probe(provider, usesSecret ? { clientSecret: randomId() } : { clientId: randomId() });
-    if (wrong.said !== given.said) return [['ok', `The credentials are accepted with ${method}.`]];
-    return [
-      ['note', `Not proven: the provider answers ${given.said} to wrong credentials too. Try a sign-in.`],
-    ];
-  }
-  const other = method === 'client_secret_post' ? 'client_secret_basic' : 'client_secret_post';
-  if (usesSecret && !(await probe(provider, { clientAuth: other })).isRefused) {
-    return [['PROBLEM', `The provider refuses ${method}, but not ${other}. Set clientAuth: '${other}'.`]];
+export async function checkCredentials(provider: Provider): Promise<Finding[]> {
+  const { settings, secretMethods, discovery } = provider;
+  const method =
+    settings.clientAuth === 'client_secret'
+      ? secretMethods.firstChoice('token_endpoint', await discovery.metadata())
+      : settings.clientAuth;
+  const given = await probe(provider, { clientAuth: method });
+  if (!given.isRefused) return confirm(provider, method, given.said);
+
+  if (isSecretMethod(method)) {
+    const other = otherMethod(method);
+    const { isRefused, said } = await probe(provider, { clientAuth: other });
+    if (!isRefused && settings.clientAuth === 'client_secret') return confirm(provider, other, said);
+    if (!isRefused) {
+      return [
+        [
+          'PROBLEM',
+          `The provider refuses ${method}, but not ${other}. Set clientAuth: '${other}', or leave it out.`,
+        ],
+      ];
+    }
   }
   const fix =
     'Check the client id, its secret or key, and that the client may use the authorization code grant.';
-  return [['PROBLEM', `The provider refuses the credentials with ${method} (${given.said}). ${fix}`]];
+  return [['PROBLEM', `The provider refuses the credentials with ${nameOf(method)} (${given.said}). ${fix}`]];
 }

@@ -1,6 +1,7 @@
 import type { CryptoKey } from 'jose';
 import type { Provider } from '../client/provider.js';
 import { ENDPOINTS, type Metadata } from '../discovery/metadata.js';
+import { isKeycloak, OFFLINE_ACCESS_ON_KEYCLOAK, refreshTokenRequest } from '../discovery/vendors.js';
 import { ASYMMETRIC_ALGORITHMS } from '../verify/signature.js';
 
 export type Finding = [level: 'ok' | 'note' | 'PROBLEM', text: string];
@@ -62,14 +63,23 @@ export function checkClock(ahead: number | undefined, tolerance: number): Findin
   ];
 }
 
+export function checkRefreshTokens(metadata: Metadata): Finding[] {
+  if (isKeycloak(metadata)) {
+    return [
+      ['ok', 'Keycloak gives them unasked.'],
+      ['note', OFFLINE_ACCESS_ON_KEYCLOAK],
+    ];
+  }
+  const { scopes, params } = refreshTokenRequest(metadata);
+  const asked = [...scopes, ...Object.entries(params ?? {}).map((pair) => pair.join('='))];
+  return asked.length > 0
+    ? [['ok', `refreshTokens: true asks for ${asked.join()}.`]]
+    : [['note', 'No offline_access is listed: the provider gives them unasked, or needs other settings.']];
+}
+
 export function checkFeatures(metadata: Metadata): Finding[] {
   const features: [name: string, isOffered: unknown, otherwise?: string][] = [
     ['PKCE', metadata.code_challenge_methods_supported?.includes('S256'), 'Lanyard sends it anyway'],
-    [
-      'offline_access',
-      metadata.scopes_supported?.includes('offline_access'),
-      'refresh tokens may need other settings',
-    ],
     ['userinfo', metadata.userinfo_endpoint, 'session.userinfo() needs "endpoints.userinfo_endpoint"'],
     [
       'introspection',

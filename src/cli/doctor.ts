@@ -9,6 +9,7 @@ import {
   checkEndpoints,
   checkFeatures,
   checkKeys,
+  checkRefreshTokens,
   checkSpelling,
   type Finding,
 } from './check-provider.js';
@@ -79,6 +80,7 @@ export async function doctor(args: string[]): Promise<number> {
     await run('Keys', () => checkKeys(provider));
     await run('Clock', () => checkClock(clockAhead, settings.clockTolerance));
     await run('Features', () => checkFeatures(metadata));
+    await run('Refresh tokens', () => checkRefreshTokens(metadata));
     await run('Client', () =>
       options.clientId
         ? checkCredentials(provider)

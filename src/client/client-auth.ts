@@ -19,17 +19,11 @@ function basic(clientId: string, clientSecret: string): openid.ClientAuth {
   };
 }
 
-/** The method in use, by its registered name. */
-export function authMethod({ clientAuth }: ClientSettings, metadata: Metadata) {
-  if (typeof clientAuth === 'object') return 'private_key_jwt';
-  if (clientAuth !== 'client_secret') return clientAuth;
-  const offered = metadata.token_endpoint_auth_methods_supported ?? [];
-  const onlyBasic = offered.includes('client_secret_basic') && !offered.includes('client_secret_post');
-  return onlyBasic ? 'client_secret_basic' : 'client_secret_post';
-}
-
-export async function authenticate(settings: ClientSettings, metadata: Metadata): Promise<openid.ClientAuth> {
-  const { clientAuth, clientId, clientSecret } = settings;
+export async function authenticate(
+  { clientId, clientSecret }: ClientSettings,
+  clientAuth: Exclude<ClientSettings['clientAuth'], 'client_secret'>,
+  metadata: Metadata,
+): Promise<openid.ClientAuth> {
   if (typeof clientAuth === 'object') {
     const key = { key: await clientAuth.load(), kid: clientAuth.kid };
     return openid.PrivateKeyJwt(key, {
@@ -42,7 +36,7 @@ export async function authenticate(settings: ClientSettings, metadata: Metadata)
     });
   }
   if (clientAuth === 'none' || !clientSecret) return openid.None();
-  return authMethod(settings, metadata) === 'client_secret_basic'
+  return clientAuth === 'client_secret_basic'
     ? basic(clientId, clientSecret)
     : openid.ClientSecretPost(clientSecret);
 }

@@ -43,8 +43,15 @@ export function isDeadGrant(answer: Answer): boolean {
   return [200, 400, 401, 403].includes(answer.status) && DEAD_GRANT.has(oauthError(answer) ?? '');
 }
 
-export function isProxyPage({ json, text }: Answer): boolean {
-  return json === undefined && text.trim() !== '';
+/** A 400 that does not say what is wrong, so it may be about the client as well as about the token. */
+export function isVagueRefusal(answer: Answer): boolean {
+  return answer.status === 400 && (oauthError(answer) ?? 'invalid_request') === 'invalid_request';
+}
+
+/** Some providers refuse credentials or a token in a few plain words. Any other text is from something in between. */
+export function isProxyPage({ json, text, status }: Answer): boolean {
+  if (json !== undefined || text.trim() === '') return false;
+  return (status !== 401 && status !== 403) || text.trimStart().startsWith('<');
 }
 
 export function isBadClient(answer: Answer): boolean {
@@ -58,12 +65,15 @@ export function providerFailure(answer: Answer): LanyardError {
   const code = oauthError(answer) ?? '';
   if (isOutageStatus(status) || OUTAGE.has(code)) return outage(answer, code && ` (${code})`);
   if (isProxyPage(answer) || (status >= 300 && status < 400)) return outage(answer, ' without usable JSON');
-  const fix = isBadClient(answer)
-    ? 'Check "clientId", "clientSecret" and "clientAuth", and the grant types registered for the client.'
-    : 'Compare the options with the registration of the client.';
+  const [what, fix] = isBadClient(answer)
+    ? [
+        "the client's credentials at",
+        'Check "clientId", "clientSecret" and "clientAuth", and the grant types registered for the client.',
+      ]
+    : ['the request to', 'Compare the options with the registration of the client.'];
   return new LanyardError(
     'provider_rejected',
-    `The provider refused the request to ${describeUrl(url)} with ${describeAnswer(answer)}. ${fix}`,
+    `The provider refused ${what} ${describeUrl(url)} with ${describeAnswer(answer)}. ${fix}`,
     { upstreamStatus: status },
   );
 }
@@ -71,4 +81,10 @@ export function providerFailure(answer: Answer): LanyardError {
 /** When to ask again after `failures` failed grants in a row: 1, 2, 4, then 5 s later, or as the provider says. */
 export function retryAt(failures: number, error: LanyardError): number {
   return Date.now() + 1000 * (error.retryAfter ?? Math.min(2 ** (failures - 1), 5));
+}
+
+/** Adds what to do about a 404, at an endpoint whose address a preset has chosen. */
+export function explainNotFound(error: LanyardError, hint: string | undefined): LanyardError {
+  if (hint && error.upstreamStatus === 404) error.message += ` ${hint}`;
+  return error;
 }

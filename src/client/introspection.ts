@@ -8,7 +8,7 @@ import { outage } from '../transport/http.js';
 import { asList, asNumber, asText, asWords, withoutNulls } from '../transport/spelling.js';
 import { SharedWork } from '../waiting.js';
 import { bearerSecret } from './client-auth.js';
-import { oauthError, providerFailure } from './failures.js';
+import { explainNotFound, oauthError, providerFailure } from './failures.js';
 import { callProvider, type Provider } from './provider.js';
 
 const MAX_TOKEN_LENGTH = 16 * KIB;
@@ -49,7 +49,7 @@ async function ask(provider: Provider, token: string): Promise<Introspection> {
   const answer = await callProvider(provider, ['introspection_endpoint'], request, { auth });
   // What oidc-provider says of any JWT.
   if (answer.status === 400 && oauthError(answer) === 'unsupported_token_type') return { active: false };
-  if (!answer.ok) throw providerFailure(answer);
+  if (!answer.ok) throw explainNotFound(providerFailure(answer), settings.notFoundHint);
 
   const body = isObject(answer.json) ? answer.json : {};
   if (body.active === false || body.active === 'false') return { active: false };

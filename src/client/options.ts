@@ -15,7 +15,7 @@ export interface ClientOptions<Claims = object, Userinfo = object> {
   /** Required: `undefined` is refused at start. */
   clientId: string | undefined;
   clientSecret?: string | undefined;
-  /** Default: `client_secret_post` with a secret (basic if the provider offers only that), else `none`. */
+  /** Default: with a secret, whichever of post and basic each endpoint accepts; else `none`. */
   clientAuth?: 'client_secret_post' | 'client_secret_basic' | 'none' | PrivateKeyAuth;
   /** Further ID-token claims. A token that does not fit is refused. Types `session.user`. */
   claims?: Schema<Claims>;
@@ -46,6 +46,9 @@ export interface ClientOptions<Claims = object, Userinfo = object> {
   /** Without it, faults that an operator must see go to stderr. */
   onEvent?: (event: LanyardEvent) => unknown;
 }
+
+/** A preset puts on its `endpoints`, under this key, what to tell the operator if one of them answers 404. */
+export const NOT_FOUND_HINT = Symbol.for('lanyard-oidc.not-found-hint');
 
 export const clientShape = {
   issuer: option.url,
@@ -80,6 +83,7 @@ export const AUTH_ONLY_OPTIONS = [
   'baseUrl',
   'secret',
   'scopes',
+  'refreshTokens',
   'apis',
   'store',
   'audience',
@@ -113,7 +117,7 @@ function readClientAuth(clientAuth: unknown, hasSecret: boolean) {
 }
 
 /** Checks how the options fit together, and gives them in the form that the rest of the library reads. */
-export function clientSettings(options: z.output<z.ZodObject<typeof clientShape>>) {
+export function clientSettings(options: z.output<z.ZodObject<typeof clientShape>>, given: unknown) {
   const secure = (name: string, url: URL) => requireSecure(name, url, options.allowInsecureHttp);
   const located = locateIssuer(secure('issuer', options.issuer));
   if (!options.clientSecret && options.allowHS256) {
@@ -129,6 +133,7 @@ export function clientSettings(options: z.output<z.ZodObject<typeof clientShape>
     issuer: located.issuer,
     discoveryUrl: secure('discoveryUrl', options.discoveryUrl ?? located.discoveryUrl),
     endpoints,
+    notFoundHint: (given as { endpoints?: { [NOT_FOUND_HINT]?: string } }).endpoints?.[NOT_FOUND_HINT],
     clientAuth: readClientAuth(options.clientAuth, options.clientSecret !== undefined),
   };
 }
@@ -139,5 +144,6 @@ export function readClientOptions(options: unknown): ClientSettings {
   const ignored = Object.fromEntries(AUTH_ONLY_OPTIONS.map((name) => [name, z.unknown().optional()]));
   return clientSettings(
     option.readOptions('createClient', option.group({ ...ignored, ...clientShape }), options),
+    options,
   );
 }

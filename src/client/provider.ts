@@ -2,20 +2,23 @@ import * as openid from 'openid-client';
 import { KeySet } from '../discovery/keys.js';
 import { Discovery, type EndpointName, type Endpoints } from '../discovery/metadata.js';
 import { LanyardError } from '../errors.js';
-import { createEmitter, type Emit, reportAs } from '../events.js';
+import { createEmitter, type Emit, onceEach, reportAs } from '../events.js';
 import { type Answer, Http } from '../transport/http.js';
 import type { Trust } from '../verify/trust.js';
 import { authenticate } from './client-auth.js';
 import { oauthError } from './failures.js';
 import type { ClientSettings } from './options.js';
+import { SecretMethods } from './secret-methods.js';
 
 /** One provider, as this client sees it. It holds the client's secrets, so it is never handed to the app. */
 export interface Provider {
   settings: ClientSettings;
   emit: Emit;
+  warnOnce: ReturnType<typeof onceEach>;
   http: Http;
   discovery: Discovery;
   trust: Trust;
+  secretMethods: SecretMethods;
 }
 
 export function createProvider(settings: ClientSettings): Provider {
@@ -28,9 +31,11 @@ export function createProvider(settings: ClientSettings): Provider {
   return {
     settings,
     emit,
+    warnOnce: onceEach(emit),
     http,
     discovery,
     trust: { discovery, keys, clientId, clockTolerance, tenants, hmacKey },
+    secretMethods: new SecretMethods(),
   };
 }
 
@@ -56,14 +61,14 @@ export async function configure(provider: Provider, names: EndpointName[], auth?
  * openid-client is not shown that answer. It rejects harmless variations, a rotated refresh token is lost with
  * whatever it rejects, and its errors hold tokens. It gets only what it needs to retry with a DPoP nonce.
  */
-export async function callProvider(
+async function send(
   provider: Provider,
   names: EndpointName[],
   request: (config: openid.Configuration) => Promise<unknown>,
-  { auth, timeoutMs }: { auth?: openid.ClientAuth; timeoutMs?: number } = {},
+  auth: openid.ClientAuth,
+  timeoutMs: number | undefined,
 ): Promise<Answer> {
-  const metadata = await provider.discovery.metadata();
-  const config = await configure(provider, names, auth ?? (await authenticate(provider.settings, metadata)));
+  const config = await configure(provider, names, auth);
   let exchange: Promise<Answer> | undefined;
   config[openid.customFetch] = async (url, { method, headers, body }) => {
     exchange = provider.http.askProvider(new URL(url), { method, headers, body: String(body) }, timeoutMs);
@@ -78,4 +83,21 @@ export async function callProvider(
     'invalid_config',
     `No request to the ${names[0]} could be made. Check "clientAuth".`,
   );
+}
+
+/** Calls the first of `names` as this client, or with `auth`. */
+export async function callProvider(
+  provider: Provider,
+  names: [EndpointName, ...EndpointName[]],
+  request: (config: openid.Configuration) => Promise<unknown>,
+  { auth, timeoutMs }: { auth?: openid.ClientAuth; timeoutMs?: number } = {},
+): Promise<Answer> {
+  if (auth) return send(provider, names, request, auth, timeoutMs);
+  const { settings, discovery, secretMethods } = provider;
+  const metadata = await discovery.metadata();
+  const sendBy = async (method: Parameters<typeof authenticate>[1]) =>
+    send(provider, names, request, await authenticate(settings, method, metadata), timeoutMs);
+  return settings.clientAuth === 'client_secret'
+    ? secretMethods.negotiate(names[0], metadata, sendBy)
+    : sendBy(settings.clientAuth);
 }

@@ -80,7 +80,7 @@ export class TokenSource {
     if (!held.renewable) {
       throw new LanyardError(
         'login_required',
-        'The access token has expired and there is no refresh token. Sign in again; to avoid this, add "offline_access" to "scopes".',
+        'The access token has expired and there is no refresh token. Sign in again; to avoid this, set refreshTokens: true, which asks for "offline_access" where the provider needs it.',
       );
     }
     if (now >= expiresAt) return this.#renew(held, this.#timeoutMs, signal);

@@ -4,7 +4,7 @@ import { isOutageStatus, outage, PROVIDER } from '../transport/http.js';
 import { asText } from '../transport/spelling.js';
 import { type Claims, normaliseClaims, type UserClaims } from '../verify/claims.js';
 import { toCall } from './call.js';
-import { isProxyPage } from './failures.js';
+import { explainNotFound, isProxyPage, providerFailure } from './failures.js';
 import type { Provider } from './provider.js';
 import { retryingFetch, type Send } from './retrying-fetch.js';
 import type { TokenSource } from './token-source.js';
@@ -22,6 +22,7 @@ export async function fetchUserinfo(
   const answer = await http.read(PROVIDER, url, response, http.timeoutMs);
   const { status, json } = answer;
 
+  if (status === 404) throw explainNotFound(providerFailure(answer), provider.settings.notFoundHint);
   if (status >= 400 && !isOutageStatus(status) && !isProxyPage(answer)) {
     const code = status === 403 ? 'insufficient_scope' : 'provider_rejected';
     const cause =

@@ -4,6 +4,8 @@ import { parseUrl, withoutLastSlash } from '../transport/urls.js';
 const WELL_KNOWN = '/.well-known/openid-configuration';
 const TENANT = '{tenantid}';
 
+export const GOOGLE = 'https://accounts.google.com';
+
 /** From the issuer as it was typed: one spelling of it, and the address of its metadata. */
 export function locateIssuer(typed: URL): { issuer: string; discoveryUrl: URL } {
   const path = withoutLastSlash(typed.pathname);
@@ -47,5 +49,5 @@ export function checkDiscoveredIssuer(
 export function issuerNames(discovered: string, tenants: readonly string[] = []): string[] {
   if (discovered.includes(TENANT)) return tenants.map((tenant) => discovered.replace(TENANT, tenant));
   // Google documents both forms.
-  return discovered === 'https://accounts.google.com' ? [discovered, 'accounts.google.com'] : [discovered];
+  return discovered === GOOGLE ? [discovered, 'accounts.google.com'] : [discovered];
 }

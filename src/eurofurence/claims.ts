@@ -26,6 +26,13 @@ export interface EurofurenceUserinfo {
   }[];
 }
 
+/** What `/api/v1/userinfo` adds. It is live. */
+export interface EurofurenceUserinfoV1 {
+  readonly avatar?: string | null;
+  /** Group ids. */
+  readonly groups?: readonly string[];
+}
+
 const nullable = z.string().nullish();
 const orNull = z.string().nullable().default(null);
 const id = z.union([z.string(), z.int().transform(String)]);
@@ -44,9 +51,13 @@ export const idTokenClaims: z.ZodType<EurofurenceClaims> = z.object({
   credit_as: nullable,
 });
 
-export const userinfoClaims: z.ZodType<EurofurenceUserinfo> = z.object({
+const v1: z.ZodType<EurofurenceUserinfoV1> = z.object({ avatar: nullable, groups: list(id) });
+
+const v2: z.ZodType<EurofurenceUserinfo> = z.object({
   avatar: nullable,
   groups: list(
     z.looseObject({ id, name: z.string(), type: z.string(), slug: orNull, level: z.string(), title: orNull }),
   ),
 });
+
+export const userinfoClaims = { v1, v2 };

@@ -1,29 +1,45 @@
-import type { ClientOptions } from '../client/options.js';
+import * as z from 'zod';
+import { type ClientOptions, NOT_FOUND_HINT } from '../client/options.js';
 import { locateIssuer } from '../discovery/issuer.js';
 import { LanyardError } from '../errors.js';
 import * as option from '../options.js';
 import { isObject, type Schema } from '../schema.js';
 import type { AuthOptions } from '../web/options.js';
-import { type EurofurenceClaims, type EurofurenceUserinfo, idTokenClaims, userinfoClaims } from './claims.js';
+import {
+  type EurofurenceClaims,
+  type EurofurenceUserinfo,
+  type EurofurenceUserinfoV1,
+  idTokenClaims,
+  userinfoClaims,
+} from './claims.js';
 import type { EurofurenceScope } from './scopes.js';
 
-export type { EurofurenceClaims, EurofurenceScope, EurofurenceUserinfo };
+export type { EurofurenceClaims, EurofurenceScope, EurofurenceUserinfo, EurofurenceUserinfoV1 };
 
 const ISSUER = 'https://identity.eurofurence.org/';
 
-/** The options that the preset changes. The others pass through. */
-interface Preset<Claims, Userinfo> {
+const ONLY_V1 = "If Identity serves only /api/v1, pass api: 'v1' to eurofurence().";
+
+type ApiVersion = 'v1' | 'v2';
+
+const apiVersion = z.enum(['v1', 'v2'], 'must be "v1" or "v2"').default('v2');
+
+/** The options that the preset adds or changes. The others pass through. */
+interface Preset<Claims, Userinfo, Api> {
   /** Default: the live service. The addresses of the API follow it. */
   issuer?: string | undefined;
+  /** The version of Identity's API to call for userinfo and introspection. Default `v2`. */
+  api?: Api;
   /** Checked in addition to Identity's own claims. */
   claims?: Schema<Claims>;
   userinfoClaims?: Schema<Userinfo>;
 }
 
-type ForAuth<Claims, Userinfo> = AuthOptions<EurofurenceClaims & Claims, EurofurenceUserinfo & Userinfo>;
-type ForClient<Claims, Userinfo> = ClientOptions<EurofurenceClaims & Claims, EurofurenceUserinfo & Userinfo>;
-type Given<Options, Claims, Userinfo> = Omit<Options, keyof Preset<Claims, Userinfo> | 'scopes'> &
-  Preset<Claims, Userinfo>;
+type UserinfoOf<Api> = Api extends 'v1' ? EurofurenceUserinfoV1 : EurofurenceUserinfo;
+type ForAuth<Claims, Userinfo, Api> = AuthOptions<EurofurenceClaims & Claims, UserinfoOf<Api> & Userinfo>;
+type ForClient<Claims, Userinfo, Api> = ClientOptions<EurofurenceClaims & Claims, UserinfoOf<Api> & Userinfo>;
+type Given<Options, Claims, Userinfo, Api> = Omit<Options, keyof Preset<Claims, Userinfo, Api> | 'scopes'> &
+  Preset<Claims, Userinfo, Api>;
 
 /** A schema that needs both to pass, and gives both outputs. */
 function both(ours: Schema<object>, name: string, given: unknown): Schema<object> {
@@ -39,31 +55,43 @@ function both(ours: Schema<object>, name: string, given: unknown): Schema<object
 }
 
 /** Options for `createAuth` at Eurofurence Identity. The default scopes are `openid profile email offline_access`. */
-export function eurofurence<Claims extends object = object, Userinfo extends object = object>(
-  options: Given<ForAuth<Claims, Userinfo>, Claims, Userinfo> & {
+export function eurofurence<
+  Claims extends object = object,
+  Userinfo extends object = object,
+  Api extends ApiVersion = 'v2',
+>(
+  options: Given<ForAuth<Claims, Userinfo, Api>, Claims, Userinfo, Api> & {
     scopes?: EurofurenceScope | readonly EurofurenceScope[];
   },
-): ForAuth<Claims, Userinfo>;
+): ForAuth<Claims, Userinfo, Api>;
 /** Options for `createClient` at Eurofurence Identity. */
-export function eurofurence<Claims extends object = object, Userinfo extends object = object>(
-  options: Given<ForClient<Claims, Userinfo>, Claims, Userinfo>,
-): ForClient<Claims, Userinfo>;
-export function eurofurence(options: Given<ClientOptions, object, object> & { scopes?: unknown }): object {
-  if (!isObject(options)) throw new LanyardError('invalid_config', 'eurofurence needs an object of options.');
+export function eurofurence<
+  Claims extends object = object,
+  Userinfo extends object = object,
+  Api extends ApiVersion = 'v2',
+>(options: Given<ForClient<Claims, Userinfo, Api>, Claims, Userinfo, Api>): ForClient<Claims, Userinfo, Api>;
+export function eurofurence(
+  given: Given<ClientOptions, object, object, ApiVersion> & { scopes?: unknown },
+): object {
+  if (!isObject(given)) throw new LanyardError('invalid_config', 'eurofurence needs an object of options.');
+  const { api: typedVersion, ...options } = given;
+  const version = option.readOption('api', apiVersion, typedVersion);
   const issuer = options.issuer ?? ISSUER;
-  const api = `${locateIssuer(option.readOption('issuer', option.url, issuer)).issuer}/api/v2`;
+  const api = `${locateIssuer(option.readOption('issuer', option.url, issuer)).issuer}/api/${version}`;
+  const endpoints = {
+    ...options.endpoints,
+    // The discovered userinfo endpoint only repeats the claims of the sign-in.
+    userinfo_endpoint: options.endpoints?.userinfo_endpoint ?? `${api}/userinfo`,
+    introspection_endpoint: options.endpoints?.introspection_endpoint ?? `${api}/introspect`,
+  };
+  if (version === 'v2') Object.defineProperty(endpoints, NOT_FOUND_HINT, { value: ONLY_V1 });
   return {
     ...options,
     issuer,
     scopes: options.scopes ?? ['openid', 'profile', 'email', 'offline_access'],
-    endpoints: {
-      ...options.endpoints,
-      // The discovered userinfo endpoint only repeats the claims of the sign-in.
-      userinfo_endpoint: options.endpoints?.userinfo_endpoint ?? `${api}/userinfo`,
-      introspection_endpoint: options.endpoints?.introspection_endpoint ?? `${api}/introspect`,
-    },
+    endpoints,
     introspectionAuth: options.introspectionAuth ?? 'bearer_secret',
     claims: both(idTokenClaims, 'claims', options.claims),
-    userinfoClaims: both(userinfoClaims, 'userinfoClaims', options.userinfoClaims),
+    userinfoClaims: both(userinfoClaims[version], 'userinfoClaims', options.userinfoClaims),
   };
 }

@@ -8,14 +8,15 @@ import { loginFailed } from './failure.js';
 import { readForm, single } from './form.js';
 import { relayedParameters, relayUrl } from './relay.js';
 import { redirect } from './responses.js';
+import { standingRequest } from './scopes.js';
 
 const NO_ATTEMPT =
   'The callback failed the "state" check: this sign-in did not start in this browser, or took more than ' +
   '10 minutes, or cookies are blocked. Sign in again.';
 
 const NO_REFRESH_TOKEN =
-  'The provider gave no refresh token, so API calls will stop when the access token expires. Put "offline_access" ' +
-  'in "scopes". Some providers also need authorizationParams: { prompt: "consent" }, and Google access_type: "offline".';
+  'The provider gave no refresh token, so API calls will stop when the access token expires. Set refreshTokens: true. ' +
+  'Some providers also need authorizationParams: { prompt: "consent" }, as Google does beside the access_type that it adds.';
 
 function admission({ settings, provider }: App, request: Request): SignIn['admit'] {
   const refuse = (cause?: unknown) =>
@@ -29,6 +30,7 @@ function admission({ settings, provider }: App, request: Request): SignIn['admit
     }
     if (verdict !== undefined && !verdict) throw refuse();
     const wantsRefresh =
+      settings.refreshTokens ||
       settings.apis.length > 0 ||
       settings.scopes.includes('offline_access') ||
       settings.authorizationParams.access_type;
@@ -49,12 +51,13 @@ async function finish(
   // Whatever can fail without spending the code comes first, so that a reload can still succeed.
   if (!provider.trust.hmacKey) await provider.trust.keys.warmUp();
 
+  const { scopes } = standingRequest(settings, await provider.discovery.metadata());
   const cookie = await redeemOnce(parts, { state: attempt.state, code, ttlMs: ATTEMPT_MS }, () =>
     completeSignIn(parts, {
       ...attempt,
       code,
       redirectUri: site.url('callback'),
-      scopes: settings.scopes,
+      scopes,
       mergeUserinfo: settings.mergeUserinfo,
       currentCookie: cookies.session(request.headers.get('cookie')),
       admit: admission(app, request),

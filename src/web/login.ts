@@ -1,4 +1,5 @@
 import { authorizationUrl } from '../client/front-channel.js';
+import { isKeycloak, OFFLINE_ACCESS, OFFLINE_ACCESS_ON_KEYCLOAK } from '../discovery/vendors.js';
 import { digest, randomId } from '../tokens/random.js';
 import { asNumber, asWords } from '../transport/spelling.js';
 import type { App } from './app.js';
@@ -6,6 +7,7 @@ import type { Attempt } from './attempts.js';
 import { loginFailed } from './failure.js';
 import { type Demands, demandsIn, isPrefetch, loginRequired } from './guard.js';
 import { redirect } from './responses.js';
+import { standingRequest } from './scopes.js';
 
 function newAttempt({ settings }: App, returnTo: string, demands: Demands): Attempt {
   const { max_age, acr_values } = settings.authorizationParams;
@@ -25,15 +27,23 @@ function newAttempt({ settings }: App, returnTo: string, demands: Demands): Atte
   };
 }
 
-function parametersFor({ settings, site }: App, { state, nonce, verifier, maxAge, acr }: Attempt) {
+async function parametersFor(
+  { settings, site, provider }: App,
+  { state, nonce, verifier, maxAge, acr }: Attempt,
+) {
+  const metadata = await provider.discovery.metadata();
+  const { scopes, params } = standingRequest(settings, metadata);
+  if (scopes.includes(OFFLINE_ACCESS) && isKeycloak(metadata)) {
+    provider.warnOnce('offline_access', OFFLINE_ACCESS_ON_KEYCLOAK);
+  }
   return {
-    ...settings.authorizationParams,
+    ...params,
     ...(settings.audience.length > 0 && { audience: settings.audience.join(' ') }),
     ...(maxAge !== undefined && { max_age: String(maxAge) }),
     ...(acr && { acr_values: acr.join(' ') }),
     response_type: 'code',
     redirect_uri: site.url('callback'),
-    scope: settings.scopes.join(' '),
+    scope: scopes.join(' '),
     state,
     nonce,
     code_challenge: digest(verifier),
@@ -47,7 +57,7 @@ export async function login(app: App, request: Request): Promise<Response> {
   const query = new URL(request.url).searchParams;
   const attempt = newAttempt(app, app.site.returnPath(query.get('returnTo')), demandsIn(app, query));
   try {
-    const url = await authorizationUrl(app.provider, parametersFor(app, attempt), app.settings.par);
+    const url = await authorizationUrl(app.provider, await parametersFor(app, attempt), app.settings.par);
     return redirect(request.method, url.href, app.attempts.add(request.headers.get('cookie'), attempt));
   } catch (error) {
     return loginFailed(app, request, error, attempt.returnTo);

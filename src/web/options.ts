@@ -33,8 +33,10 @@ export interface AuthOptions<Claims = object, Userinfo = object> extends ClientO
   baseUrl: string | undefined;
   /** At least 32 characters. Of several, the first seals and all open. Required: `undefined` is refused at start. */
   secret: string | undefined | readonly (string | undefined)[];
-  /** Default `openid profile email`. Most providers give a refresh token only for `offline_access`. */
+  /** Default `openid profile email`. */
   scopes?: string | readonly string[];
+  /** Ask for a refresh token, in the way that this provider wants. */
+  refreshTokens?: boolean;
   /** Origins that may receive the access token, besides the provider's own. A path is ignored. */
   apis?: string | readonly string[];
   /** Default: the memory of this process. */
@@ -96,6 +98,7 @@ const authShape = {
   ),
   secret: z.unknown().optional(),
   scopes: option.scopeList.default(['openid', 'profile', 'email']),
+  refreshTokens: option.flag.default(false),
   apis: option.list(option.url).default([]),
   store: z.custom<Store>(isStore, 'must be a store, such as redisStore(client)').optional(),
   audience: option.list(option.text).default([]),
@@ -173,7 +176,7 @@ export function readAuthOptions(options: unknown) {
     authorizationParams: checkAuthorizationParams(asStrings(read.authorizationParams)),
     logout: { ...read.logout, params: asStrings(read.logout.params) },
   };
-  return { client: clientSettings(read), web };
+  return { client: clientSettings(read, options), web };
 }
 
 export type WebSettings = ReturnType<typeof readAuthOptions>['web'];

@@ -95,6 +95,10 @@ describe('lanyard doctor', () => {
     const { options } = await startMock({ clientAuth: 'client_secret_basic' });
     const doctor = (env) => lanyard(['doctor', options.issuer], { ...credentials(options), ...env });
     expect(await doctor({})).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('accepted with client_secret_basic'),
+    });
+    expect(await doctor({ OIDC_CLIENT_AUTH: 'client_secret_post' })).toMatchObject({
       code: 1,
       stdout: expect.stringContaining("Set clientAuth: 'client_secret_basic'"),
     });
@@ -113,6 +117,15 @@ describe('lanyard doctor', () => {
     expect((await lanyard(['doctor', mock.options.issuer], credentials(mock.options))).stdout).toContain(
       'Not proven',
     );
+  });
+
+  test('says what offline_access costs on Keycloak', async () => {
+    const mock = await startMock();
+    editJson(mock, 'discovery', { token_endpoint: `${mock.options.issuer}protocol/openid-connect/token` });
+    expect(await lanyard(['doctor', mock.options.issuer])).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/note .*offline_access.*logout.*refreshTokens: true/),
+    });
   });
 
   test('says when nothing is listening', async () => {

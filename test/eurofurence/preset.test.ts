@@ -189,6 +189,33 @@ describe('introspection', () => {
   });
 });
 
+describe('version 1 of the API', () => {
+  test('gives group ids at userinfo, needs no name, and introspects', async () => {
+    const { mock, auth, signIn } = await identity({ api: 'v1', scopes: [...SCOPES, 'groups'] });
+    const requests = [watchRequests(mock, 'userinfo'), watchRequests(mock, 'introspect')];
+    const { session } = await signIn();
+    mock.setUser({ ...FOX, name: undefined, groups: ['G2'] });
+    expect(await session.userinfo()).toMatchObject({ sub: FOX.sub, groups: ['G2'] });
+    expect((await auth.client.introspect(await session.accessToken())).sub).toBe(FOX.sub);
+    expect(requests.map(([{ url }]) => url.pathname)).toEqual(['/api/v1/userinfo', '/api/v1/introspect']);
+  });
+
+  test.each([{ message: 'The route could not be found.' }, undefined])(
+    'is named when v2 answers 404 with %j',
+    async (body) => {
+      const { mock, auth, signIn } = await identity();
+      const { session } = await signIn();
+      for (const endpoint of ['userinfo', 'introspect']) mock.fail(endpoint, { status: 404, body });
+      await expect(session.userinfo()).rejects.toThrow("api: 'v1'");
+      await expect(auth.client.introspect('token')).rejects.toThrow("api: 'v1'");
+    },
+  );
+
+  test('is the only other version', () => {
+    expect(() => eurofurence({ clientId: 'id', api: 'v3' })).toThrow('"api" must be "v1" or "v2"');
+  });
+});
+
 describe('logout', () => {
   test('needs no registered redirect, and revokes the grant', async () => {
     const { auth, issued } = await identity();

@@ -25,3 +25,6 @@ expectTypeOf((await createClient(eurofurence(client)).verifyIdToken('')).credit_
 
 // @ts-expect-error: createAuth needs baseUrl and secret
 createAuth(eurofurence(client));
+
+const onV1 = await createAuth(eurofurence({ ...client, baseUrl: '', secret: '', api: 'v1' })).getSession('');
+expectTypeOf((await onV1?.userinfo())?.groups?.[0]).toEqualTypeOf<string | undefined>();

@@ -14,7 +14,8 @@ export async function loadSettings(env: NodeJS.ProcessEnv, baseUrl: string): Pro
   const shared = {
     baseUrl,
     secret: env.SESSION_SECRET ?? randomBytes(32).toString('base64'),
-    scopes: env.OIDC_SCOPES ?? 'openid profile email offline_access',
+    scopes: env.OIDC_SCOPES,
+    refreshTokens: true,
     authorizationParams: Object.fromEntries(new URLSearchParams(env.OIDC_PARAMS)),
   };
   if (env.OIDC_ISSUER || env.OIDC_CLIENT_ID) {

@@ -45,14 +45,17 @@ function claimsOf(user: MockUser, { scopes }: Grant) {
   };
 }
 
-function liveUserinfo({ users, issuer }: State, grant: Grant): object {
-  const user = users.get(grant.sub) ?? { sub: grant.sub };
-  const claims = claimsOf(user, grant);
+function userinfoV1({ users, issuer }: State, grant: Grant) {
+  const claims = claimsOf(users.get(grant.sub) ?? { sub: grant.sub }, grant);
   return {
     ...claims,
     ...(typeof claims.avatar === 'string' && { avatar: `${issuer}storage/${claims.avatar}` }),
-    ...(claims.groups && { groups: groupsOf(user) }),
   };
+}
+
+function userinfoV2(state: State, grant: Grant): object {
+  const claims = userinfoV1(state, grant);
+  return { ...claims, ...(claims.groups && { groups: groupsOf(state.users.get(grant.sub) ?? claims) }) };
 }
 
 const refuse = (status: number, message: string, headers?: Record<string, string>) =>
@@ -105,7 +108,9 @@ export function eurofurenceProfile(): Profile {
         'authorize',
         () => page(200, 'Sign in', '<p>The API sent you here, as it does a browser.</p>'),
       ],
-      '/api/v2/userinfo': ['userinfo', api(liveUserinfo)],
+      '/api/v1/userinfo': ['userinfo', api(userinfoV1)],
+      '/api/v1/introspect': ['introspect', introspect],
+      '/api/v2/userinfo': ['userinfo', api(userinfoV2)],
       '/api/v2/introspect': ['introspect', introspect],
       '/api/v2/groups': [
         'api',

@@ -8,7 +8,7 @@ export const auth = createAuth({
   clientSecret: process.env.OIDC_CLIENT_SECRET,
   baseUrl: process.env.APP_URL,
   secret: process.env.SESSION_SECRET,
-  scopes: ['openid', 'profile', 'email', 'offline_access'],
+  refreshTokens: true,
   claims: z.object({ email: z.string() }),
 });
 
