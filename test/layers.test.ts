@@ -4,25 +4,37 @@ import { expect, test } from 'vitest';
 import manifest from '../package.json' with { type: 'json' };
 import { ROOT } from './support/command.js';
 
-/** A folder may import from its own place in this list, and from those before it. */
+/** A folder may import from itself, and from the rows before its own. */
 const LAYERS = [
-  ['.', 'tokens'],
+  ['.'],
+  ['tokens'],
+  ['support'],
   ['transport'],
   ['discovery'],
   ['verify'],
+  ['provider'],
+  ['outgoing', 'incoming'],
   ['client'],
   ['stores'],
+  ['session/records'],
+  ['session/logout'],
+  ['session/refresh'],
+  ['session/sign-in'],
   ['session'],
+  ['web/http'],
+  ['web/sign-in'],
+  ['web/logout', 'web/guards'],
   ['web'],
-  ['adapters', 'eurofurence', 'testing', 'cli', 'index.ts'],
+  ['adapters', 'eurofurence'],
+  ['testing/mock'],
+  ['testing'],
+  ['cli', 'index.ts'],
 ];
 
 const src = join(ROOT, 'src');
 const files = readdirSync(src, { recursive: true }).filter((file) => file.endsWith('.ts'));
-const layerOf = (file) =>
-  LAYERS.findIndex((names) =>
-    names.includes(file.includes(sep) || file === 'index.ts' ? file.split(sep)[0] : '.'),
-  );
+const folderOf = (file) => (file === 'index.ts' ? file : dirname(file).replaceAll(sep, '/'));
+const layerOf = (file) => LAYERS.findIndex((folders) => folders.includes(folderOf(file)));
 
 const imports = files.flatMap((file) =>
   [...readFileSync(join(src, file), 'utf8').matchAll(/^(?:import|export)( type)?[^;]*?'([^']+)';$/gm)]
@@ -38,16 +50,16 @@ const imports = files.flatMap((file) =>
 test('every folder has a place, and imports only from below', () => {
   expect(imports.length).toBeGreaterThan(files.length);
   expect(files.filter((file) => layerOf(file) < 0)).toEqual([]);
-  expect(imports.filter(({ file, target }) => target && layerOf(target) > layerOf(file))).toEqual([]);
+  const outward = imports.filter(({ file, target }) => target && folderOf(target) !== folderOf(file));
+  expect(outward.filter(({ file, target }) => layerOf(target) >= layerOf(file))).toEqual([]);
 });
 
-test('no files import each other in a circle', () => {
+test('no files import each other in a circle, not even for types', () => {
   const cleared = new Set();
   function visit(file, path) {
     expect(path).not.toContain(file);
     if (cleared.has(file)) return;
-    for (const each of imports)
-      if (each.file === file && each.target && !each.isType) visit(each.target, [...path, file]);
+    for (const each of imports) if (each.file === file && each.target) visit(each.target, [...path, file]);
     cleared.add(file);
   }
   for (const file of files) visit(file, []);
@@ -57,4 +69,16 @@ test('only the Next.js adapter loads anything but Node and the four dependencies
   const isOurs = (name) => name.startsWith('node:') || name.split('/')[0] in manifest.dependencies;
   const others = imports.filter(({ name, target, isType }) => !target && !isType && !isOurs(name));
   expect([...new Set(others.map(({ file }) => file))]).toEqual([join('adapters', 'next.ts')]);
+});
+
+test('only provider/ imports openid-client', () => {
+  const folders = imports.filter(({ name }) => name === 'openid-client').map(({ file }) => folderOf(file));
+  expect([...new Set(folders)]).toEqual(['provider']);
+});
+
+test('web/ sees the session layer only through its face', () => {
+  const reached = imports.filter(({ file, target }) => /^web\b/.test(file) && /^session\b/.test(target));
+  expect([...new Set(reached.map(({ target }) => target))].sort()).toEqual(
+    ['layer.ts', 'session.ts'].map((name) => join('session', name)),
+  );
 });

@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { TokenRequirements } from '../client/access-token.js';
 import type { Client } from '../client/client.js';
-import type { TokenInfo } from '../client/introspection.js';
+import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
-import { bearerGuard } from '../web/bearer.js';
-import { readDemands, type UserRequirements } from '../web/guard.js';
-import { KIT, type Kit, kitOf, mountedKit } from '../web/kit.js';
+import { bearerGuard } from '../web/guards/bearer.js';
+import type { UserRequirements } from '../web/guards/user.js';
+import { KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 import { send, toRequest, toVisit } from './node-bridge.js';
 
 declare global {
@@ -45,11 +45,11 @@ export function lanyard(auth: Auth): Middleware {
 
 /** Lets signed-in users through. Sends a page navigation to sign-in, and answers anything else with 401. */
 export function requireUser(requirements?: UserRequirements): Middleware {
-  const demands = readDemands(requirements);
+  const guard = userGuard(requirements);
   return (req, res, next) => {
-    const kit = mountedKit(res.locals[KIT]);
-    if (kit.meets(req.auth, demands)) next();
-    else send(res, kit.turnAway(toVisit(req, req.originalUrl), demands)).catch(next);
+    const refusal = guard(res.locals[KIT], req.auth, toVisit(req, req.originalUrl));
+    if (refusal) send(res, refusal).catch(next);
+    else next();
   };
 }
 

@@ -1,11 +1,11 @@
 import type { FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
-import type { TokenRequirements } from '../client/access-token.js';
 import type { Client } from '../client/client.js';
-import type { TokenInfo } from '../client/introspection.js';
+import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
-import { bearerGuard } from '../web/bearer.js';
-import { readDemands, type UserRequirements } from '../web/guard.js';
-import { KIT, type Kit, kitOf, mountedKit } from '../web/kit.js';
+import { bearerGuard } from '../web/guards/bearer.js';
+import type { UserRequirements } from '../web/guards/user.js';
+import { KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 import { closeIfUnread, toRequest, toVisit } from './node-bridge.js';
 
 declare module 'fastify' {
@@ -55,11 +55,11 @@ export function lanyard(auth: Auth): FastifyPluginAsync {
 
 /** An `onRequest` hook. It sends a page navigation to sign-in, and answers anything else with 401. */
 export function requireUser(requirements?: UserRequirements): Hook {
-  const demands = readDemands(requirements);
+  const guard = userGuard(requirements);
   return (request, reply, done) => {
-    const kit = mountedKit(request[KIT]);
-    if (kit.meets(request.auth, demands)) done();
-    else reply.send(kit.turnAway(toVisit(request.raw, request.originalUrl), demands));
+    const refusal = guard(request[KIT], request.auth, toVisit(request.raw, request.originalUrl));
+    if (refusal) reply.send(refusal);
+    else done();
   };
 }
 

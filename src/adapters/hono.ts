@@ -1,13 +1,14 @@
 import type { Context, MiddlewareHandler } from 'hono';
-import type { TokenRequirements } from '../client/access-token.js';
 import type { Client } from '../client/client.js';
-import type { TokenInfo } from '../client/introspection.js';
 import { LanyardError } from '../errors.js';
+import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
-import { bearerGuard } from '../web/bearer.js';
-import { formAgain } from '../web/form.js';
-import { readDemands, type UserRequirements, visitOf } from '../web/guard.js';
-import { kitOf, mountedKit } from '../web/kit.js';
+import { bearerGuard } from '../web/guards/bearer.js';
+import type { UserRequirements } from '../web/guards/user.js';
+import { formAgain } from '../web/http/form.js';
+import { visitOf } from '../web/http/visit.js';
+import { kitOf, userGuard } from '../web/kit.js';
 
 declare module 'hono' {
   interface ContextVariableMap {
@@ -52,10 +53,10 @@ export function lanyard(auth: Auth): MiddlewareHandler {
 export function requireUser(
   requirements?: UserRequirements,
 ): MiddlewareHandler<{ Variables: { auth: RegisteredSession } }> {
-  const demands = readDemands(requirements);
+  const guard = userGuard(requirements);
   return async (c: Context, next) => {
-    const kit = mountedKit(c.get(KIT_VARIABLE));
-    return kit.meets(c.get('auth'), demands) ? next() : send(c, kit.turnAway(visitOf(c.req.raw), demands));
+    const refusal = guard(c.get(KIT_VARIABLE), c.get('auth'), visitOf(c.req.raw));
+    return refusal ? send(c, refusal) : next();
   };
 }
 

@@ -1,14 +1,16 @@
 import { headers } from 'next/headers';
 import { redirect } from 'next/navigation';
 import { after } from 'next/server';
-import type { TokenRequirements } from '../client/access-token.js';
 import type { Client } from '../client/client.js';
-import type { TokenInfo } from '../client/introspection.js';
+import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenInfo } from '../provider/introspection.js';
 import type { Session } from '../session/session.js';
 import type { Auth } from '../web/auth.js';
-import { bearerGuard } from '../web/bearer.js';
-import { readDemands, type UserRequirements, visitOf } from '../web/guard.js';
-import { kitOf } from '../web/kit.js';
+import { bearerGuard } from '../web/guards/bearer.js';
+import type { UserRequirements } from '../web/guards/user.js';
+import { visitOf } from '../web/http/visit.js';
+import { kitOf, userGuard } from '../web/kit.js';
+import { readDemands } from '../web/sign-in/login-url.js';
 
 type Handler<Req, Context, Extra extends unknown[] = []> = (
   request: Req,
@@ -58,12 +60,14 @@ export function lanyard<Claims extends object, Userinfo extends object>(
       return kit.meets(session, demands) ? session : redirect(kit.loginUrl(returnTo, demands));
     },
     withUser(handler, requirements) {
-      const demands = readDemands(requirements);
+      const guard = userGuard(requirements);
       return async (request, context) => {
         try {
           const session = await getSession();
-          if (kit.meets(session, demands)) return await handler(request, session, context);
-          return kit.turnAway(visitOf(request), demands);
+          return (
+            guard(kit, session, visitOf(request)) ??
+            (await handler(request, session as Session<Claims, Userinfo>, context))
+          );
         } catch (error) {
           return kit.answerError(error);
         }

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { formAgain } from '../web/form.js';
-import type { Visit } from '../web/guard.js';
+import { formAgain } from '../web/http/form.js';
+import type { Visit } from '../web/http/visit.js';
 
 function bodyOf(req: IncomingMessage & { body?: unknown }): RequestInit['body'] {
   // Not destroyed when we stop reading, so that a refusal can still be sent.

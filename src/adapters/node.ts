@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { TokenRequirements } from '../client/access-token.js';
 import type { Client } from '../client/client.js';
-import type { TokenInfo } from '../client/introspection.js';
 import { LanyardError } from '../errors.js';
+import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
-import { bearerGuard } from '../web/bearer.js';
-import { readDemands, type UserRequirements } from '../web/guard.js';
-import { KIT, type Kit, kitOf, mountedKit } from '../web/kit.js';
+import { bearerGuard } from '../web/guards/bearer.js';
+import type { UserRequirements } from '../web/guards/user.js';
+import { KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 import { send, toRequest, toVisit } from './node-bridge.js';
 
 type Listener<Extra = object> = (req: IncomingMessage & Extra, res: ServerResponse) => unknown;
@@ -46,12 +46,10 @@ export function requireUser(
   listener: Listener<{ auth: RegisteredSession }>,
   requirements?: UserRequirements,
 ): Listener {
-  const demands = readDemands(requirements);
+  const guard = userGuard(requirements);
   return (req: IncomingMessage & { auth?: RegisteredSession; [KIT]?: Kit }, res) => {
-    const { auth } = req;
-    const kit = mountedKit(req[KIT]);
-    if (kit.meets(auth, demands)) return listener(Object.assign(req, { auth }), res);
-    return send(res, kit.turnAway(toVisit(req, req.url ?? '/'), demands));
+    const refusal = guard(req[KIT], req.auth, toVisit(req, req.url ?? '/'));
+    return refusal ? send(res, refusal) : listener(req as Parameters<typeof listener>[0], res);
   };
 }
 

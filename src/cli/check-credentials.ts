@@ -1,28 +1,27 @@
-import * as openid from 'openid-client';
-import { describeAnswer, isBadClient, providerFailure } from '../client/failures.js';
-import type { ClientSettings } from '../client/options.js';
-import { callProvider, type Provider } from '../client/provider.js';
-import { otherMethod } from '../client/secret-methods.js';
-import { randomId } from '../tokens/random.js';
+import type { Credentials } from '../provider/client-auth.js';
+import { describeAnswer, isBadClient, providerFailure } from '../provider/failures.js';
+import { presentCode } from '../provider/grants.js';
+import type { Provider } from '../provider/provider.js';
+import { otherMethod } from '../provider/secret-methods.js';
+import { randomId } from '../support/random.js';
 import type { Finding } from './check-provider.js';
 
-type Method = ClientSettings['clientAuth'];
+type Method = Credentials['clientAuth'];
 
 const nameOf = (method: Method) => (typeof method === 'object' ? 'private_key_jwt' : method);
 const isSecretMethod = (method: Method) =>
   method === 'client_secret_post' || method === 'client_secret_basic';
 
 /** Presents a made-up code, so nothing is issued: a provider that accepts the client goes on to refuse the code. */
-async function probe(provider: Provider, changes: Partial<ClientSettings>) {
+async function probe(provider: Provider, changes: Partial<Credentials>) {
   const parameters = {
     code: randomId(),
     code_verifier: randomId(),
     redirect_uri: 'https://app.invalid/auth/callback',
   };
-  const answer = await callProvider(
+  const answer = await presentCode(
     { ...provider, settings: { ...provider.settings, ...changes } },
-    ['token_endpoint'],
-    (config) => openid.genericGrantRequest(config, 'authorization_code', parameters),
+    parameters,
   );
   const failure = providerFailure(answer);
   if (failure.retryable) throw failure;

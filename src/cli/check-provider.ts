@@ -1,7 +1,7 @@
 import type { CryptoKey } from 'jose';
-import type { Provider } from '../client/provider.js';
 import { ENDPOINTS, type Metadata } from '../discovery/metadata.js';
 import { isKeycloak, OFFLINE_ACCESS_ON_KEYCLOAK, refreshTokenRequest } from '../discovery/vendors.js';
+import type { Provider } from '../provider/provider.js';
 import { ASYMMETRIC_ALGORITHMS } from '../verify/signature.js';
 
 export type Finding = [level: 'ok' | 'note' | 'PROBLEM', text: string];

@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import { readClientOptions } from '../client/options.js';
-import { createProvider } from '../client/provider.js';
 import { LanyardError } from '../errors.js';
+import { createProvider } from '../provider/provider.js';
 import type { Fetch } from '../transport/http.js';
 import { checkCredentials } from './check-credentials.js';
 import {

@@ -1,17 +1,18 @@
 import type { Metadata } from '../discovery/metadata.js';
 import { LanyardError } from '../errors.js';
+import { checkAccessToken, readRequirements, type TokenRequirements } from '../incoming/access-token.js';
+import { Introspector } from '../incoming/introspector.js';
+import type { ApiClient } from '../outgoing/api.js';
+import { createService, type ServiceOptions } from '../outgoing/service.js';
+import type { Introspection, TokenInfo } from '../provider/introspection.js';
+import { createProvider, type Provider } from '../provider/provider.js';
+import { revoke } from '../provider/revocation.js';
 import { type AccessToken, type IdToken, type RefreshToken, revealAs } from '../tokens/tokens.js';
 import { type IdTokenChecks, readChecks } from '../verify/checks.js';
-import { applySchema, type IdTokenClaims } from '../verify/claims.js';
-import { refuseIdToken, verifyIdToken } from '../verify/id-token.js';
+import type { IdTokenClaims } from '../verify/claims.js';
+import { applyClaimsSchema, verifyIdToken } from '../verify/id-token.js';
 import { type LogoutTokenClaims, verifyLogoutToken } from '../verify/logout-token.js';
-import { checkAccessToken, readRequirements, type TokenRequirements } from './access-token.js';
-import type { ApiClient } from './api.js';
-import { revoke } from './grants.js';
-import { type Introspection, Introspector, type TokenInfo } from './introspection.js';
 import { type ClientOptions, readClientOptions } from './options.js';
-import { createProvider, type Provider } from './provider.js';
-import { createService, type ServiceOptions } from './service.js';
 
 /** The protocol alone: no cookies and no store. */
 export interface Client<Claims = object> {
@@ -31,20 +32,13 @@ export interface Client<Claims = object> {
   service(options: ServiceOptions): ApiClient;
 }
 
-/** Checks verified claims against the `claims` option. */
-export function applyClaimsSchema({ settings }: Provider, claims: IdTokenClaims): Promise<IdTokenClaims> {
-  return applySchema(settings.claims, claims, (problems) =>
-    refuseIdToken('claims', `it does not fit the schema at ${problems}; check "claims" and "scopes"`),
-  );
-}
-
 export function clientFor<Claims>(provider: Provider): Client<Claims> {
   const introspector = new Introspector(provider);
   return {
     metadata: async () => provider.discovery.metadata(),
     async verifyIdToken(jwt, checks) {
       const claims = await verifyIdToken(provider.trust, revealAs(jwt, 'id_token'), readChecks(checks));
-      return (await applyClaimsSchema(provider, claims)) as IdTokenClaims & Claims;
+      return (await applyClaimsSchema(provider.settings.claims, claims)) as IdTokenClaims & Claims;
     },
     verifyLogoutToken: async (jwt) => verifyLogoutToken(provider.trust, revealAs(jwt)),
     introspect: async (token) => introspector.introspect(revealAs(token, 'access_token', 'refresh_token')),

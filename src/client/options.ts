@@ -2,10 +2,11 @@ import * as z from 'zod';
 import { locateIssuer } from '../discovery/issuer.js';
 import { ENDPOINTS, type Endpoints } from '../discovery/metadata.js';
 import type { LanyardEvent } from '../events.js';
-import * as option from '../options.js';
-import type { Schema } from '../schema.js';
+import type { ProviderSettings } from '../provider/provider.js';
+import * as option from '../support/options.js';
+import type { Schema } from '../support/schema.js';
 import type { Fetch } from '../transport/http.js';
-import { isSecure } from '../transport/urls.js';
+import { requireSecure } from '../transport/urls.js';
 import { type PrivateKeyAuth, readPrivateKey } from './private-key.js';
 
 /** Options of `createClient`, and of `createAuth`. Durations are seconds. */
@@ -97,11 +98,6 @@ export const AUTH_ONLY_OPTIONS = [
   'onError',
 ] as const;
 
-export function requireSecure(name: string, url: URL, allowInsecureHttp: boolean): URL {
-  if (isSecure(url, allowInsecureHttp)) return url;
-  throw option.badOption(name, 'must be https: http is for loopback only, unless "allowInsecureHttp" is set');
-}
-
 function readClientAuth(clientAuth: unknown, hasSecret: boolean) {
   if (clientAuth === undefined) return hasSecret ? 'client_secret' : 'none';
   if (clientAuth === 'none') return clientAuth;
@@ -117,7 +113,10 @@ function readClientAuth(clientAuth: unknown, hasSecret: boolean) {
 }
 
 /** Checks how the options fit together, and gives them in the form that the rest of the library reads. */
-export function clientSettings(options: z.output<z.ZodObject<typeof clientShape>>, given: unknown) {
+export function clientSettings(
+  options: z.output<z.ZodObject<typeof clientShape>>,
+  given: unknown,
+): ProviderSettings {
   const secure = (name: string, url: URL) => requireSecure(name, url, options.allowInsecureHttp);
   const located = locateIssuer(secure('issuer', options.issuer));
   if (!options.clientSecret && options.allowHS256) {
@@ -138,9 +137,7 @@ export function clientSettings(options: z.output<z.ZodObject<typeof clientShape>
   };
 }
 
-export type ClientSettings = ReturnType<typeof clientSettings>;
-
-export function readClientOptions(options: unknown): ClientSettings {
+export function readClientOptions(options: unknown): ProviderSettings {
   const ignored = Object.fromEntries(AUTH_ONLY_OPTIONS.map((name) => [name, z.unknown().optional()]));
   return clientSettings(
     option.readOptions('createClient', option.group({ ...ignored, ...clientShape }), options),

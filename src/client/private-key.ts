@@ -3,8 +3,9 @@ import { isCryptoKey } from 'node:util/types';
 import type { CryptoKey } from 'jose';
 import { importJWK } from 'jose/key/import';
 import * as z from 'zod';
-import * as option from '../options.js';
-import { isObject } from '../schema.js';
+import type { SigningKey } from '../provider/client-auth.js';
+import * as option from '../support/options.js';
+import { isObject } from '../support/schema.js';
 import { parseJson } from '../transport/body.js';
 import { asText } from '../transport/spelling.js';
 
@@ -18,13 +19,6 @@ export interface PrivateKeyAuth {
   alg?: string;
   /** The assertion's `aud`. Default `token_endpoint`. Use `issuer` if the key serves several providers, or a URL. */
   audience?: 'token_endpoint' | 'issuer' | `http${string}`;
-}
-
-export interface SigningKey {
-  load(): Promise<CryptoKey>;
-  kid: string | undefined;
-  alg?: string;
-  audience: string;
 }
 
 const ALGORITHMS: Record<string, string[]> = {

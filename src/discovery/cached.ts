@@ -1,4 +1,4 @@
-import { SharedWork } from '../waiting.js';
+import { SharedWork } from '../support/waiting.js';
 
 const FRESH_MS = 10 * 60_000;
 const RETRY_MS = 1_000;

@@ -1,5 +1,5 @@
 import { LanyardError } from '../errors.js';
-import { isObject } from '../schema.js';
+import { isObject } from '../support/schema.js';
 import { type Http, outage } from '../transport/http.js';
 import { describeUrl, parseUrl } from '../transport/urls.js';
 

@@ -1,7 +1,7 @@
 import type { CryptoKey, JWK } from 'jose';
 import { createLocalJWKSet } from 'jose/jwks/local';
 import { LanyardError } from '../errors.js';
-import { isObject } from '../schema.js';
+import { isObject } from '../support/schema.js';
 import type { Http } from '../transport/http.js';
 import { asList, asText } from '../transport/spelling.js';
 import { describeUrl } from '../transport/urls.js';

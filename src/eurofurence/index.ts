@@ -2,8 +2,8 @@ import * as z from 'zod';
 import { type ClientOptions, NOT_FOUND_HINT } from '../client/options.js';
 import { locateIssuer } from '../discovery/issuer.js';
 import { LanyardError } from '../errors.js';
-import * as option from '../options.js';
-import { isObject, type Schema } from '../schema.js';
+import * as option from '../support/options.js';
+import { isObject, type Schema } from '../support/schema.js';
 import type { AuthOptions } from '../web/options.js';
 import {
   type EurofurenceClaims,

@@ -1,11 +1,12 @@
-import type { ApiClient } from '../client/api.js';
-import { TokenSource } from '../client/token-source.js';
-import { fetchUserinfo } from '../client/userinfo.js';
 import { LanyardError } from '../errors.js';
+import type { ApiClient, Apis } from '../outgoing/api.js';
+import { type RenewableToken, TokenSource } from '../outgoing/token-source.js';
+import { fetchUserinfo } from '../outgoing/userinfo.js';
+import type { Provider } from '../provider/provider.js';
 import { applySchema, type IdTokenClaims, type UserClaims } from '../verify/claims.js';
-import type { SessionParts } from './parts.js';
-import type { SessionRecord } from './record.js';
-import type { Stored } from './records.js';
+import type { SessionEnder } from './logout/ender.js';
+import type { SessionRecord } from './records/format.js';
+import type { Stored } from './records/records.js';
 
 /** A signed-in user. The fields are as they were when it was read; the methods always use the newest tokens. */
 export interface Session<Claims = object, Userinfo = object> extends ApiClient {
@@ -26,6 +27,14 @@ export interface Session<Claims = object, Userinfo = object> extends ApiClient {
   end(): Promise<void>;
 }
 
+/** What a session's methods work with. */
+export interface SessionServices {
+  provider: Provider;
+  apis: Apis;
+  ender: Pick<SessionEnder, 'end'>;
+  tokenOf(id: string): RenewableToken;
+}
+
 /** The methods are bound, so that `session.fetch` can be handed to an SDK. */
 export class LiveSession implements Session {
   readonly id: string;
@@ -34,18 +43,18 @@ export class LiveSession implements Session {
   readonly scopes: readonly string[];
   readonly createdAt: Date;
   readonly expiresAt: Date;
-  readonly #parts: SessionParts;
+  readonly #services: SessionServices;
   readonly #record: SessionRecord;
   #source: TokenSource | undefined;
 
-  constructor(parts: SessionParts, { id, record }: Stored, user: IdTokenClaims, endsAt: number) {
+  constructor(services: SessionServices, { id, record }: Stored, user: IdTokenClaims, endsAt: number) {
     this.id = id;
     this.user = user;
     this.sid = record.signIn.sid;
     this.scopes = record.scopes;
     this.createdAt = new Date(record.createdAt);
     this.expiresAt = new Date(endsAt);
-    this.#parts = parts;
+    this.#services = services;
     this.#record = record;
   }
 
@@ -54,14 +63,15 @@ export class LiveSession implements Session {
     return #record in session ? session.#record : undefined;
   }
 
-  fetch: Session['fetch'] = (input, init) => this.#parts.apis.fetch(this.#tokens(), input, init);
+  fetch: Session['fetch'] = (input, init) => this.#services.apis.fetch(this.#tokens(), input, init);
 
-  json: Session['json'] = (input, schema, init) => this.#parts.apis.json(this.#tokens(), input, schema, init);
+  json: Session['json'] = (input, schema, init) =>
+    this.#services.apis.json(this.#tokens(), input, schema, init);
 
   accessToken = async () => (await this.#tokens().current()).access.token;
 
   userinfo = async () => {
-    const { provider } = this.#parts;
+    const { provider } = this.#services;
     const claims = await fetchUserinfo(provider, this.#tokens(), this.#record.signIn.sub);
     const refuse = (problems: string) =>
       new LanyardError('invalid_response', `Userinfo does not fit "userinfoClaims" at ${problems}.`);
@@ -69,11 +79,11 @@ export class LiveSession implements Session {
   };
 
   end = async () => {
-    await (await this.#parts.endings.end(this.id, 'app'))?.revoked;
+    await (await this.#services.ender.end(this.id, 'app'))?.revoked;
   };
 
   #tokens(): TokenSource {
-    this.#source ??= new TokenSource(this.#parts.holderFor(this.id), this.#parts.provider.http.timeoutMs);
+    this.#source ??= new TokenSource(this.#services.tokenOf(this.id), this.#services.provider.http.timeoutMs);
     return this.#source;
   }
 }

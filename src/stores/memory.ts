@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { LanyardError } from '../errors.js';
-import { ExpiringMap } from '../expiring-map.js';
-import * as option from '../options.js';
+import { ExpiringMap } from '../support/expiring-map.js';
+import * as option from '../support/options.js';
 import type { Store } from './store.js';
 
 const MAX_MARKERS = 50_000;

@@ -1,6 +1,6 @@
 import { LanyardError } from '../errors.js';
-import * as option from '../options.js';
-import { SharedWork } from '../waiting.js';
+import * as option from '../support/options.js';
+import { SharedWork } from '../support/waiting.js';
 import { batched } from './batched.js';
 import { STORE_TIMEOUT_MS, type Store } from './store.js';
 import { SWEEP_BATCH, sweeper } from './sweeper.js';

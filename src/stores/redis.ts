@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { LanyardError } from '../errors.js';
-import * as option from '../options.js';
+import * as option from '../support/options.js';
 import { SCRIPTS } from './redis-scripts.js';
 import type { Store } from './store.js';
 

@@ -1,5 +1,5 @@
 import { LanyardError } from '../errors.js';
-import { sleep } from '../waiting.js';
+import { sleep } from '../support/waiting.js';
 import { STORE_TIMEOUT_MS, type Store } from './store.js';
 import { SWEEP_BATCH, sweeper } from './sweeper.js';
 

@@ -1,5 +1,5 @@
 import { LanyardError } from '../errors.js';
-import { readOptions } from '../options.js';
+import { readOptions } from '../support/options.js';
 import type { Auth } from '../web/auth.js';
 import { eurofurenceProfile } from './mock/eurofurence.js';
 import { delaying, type Failure, Faults, failing, type Interceptor } from './mock/faults.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import type { Store } from '../stores/store.js';
-import { randomId } from '../tokens/random.js';
-import { sleep } from '../waiting.js';
+import { randomId } from '../support/random.js';
+import { sleep } from '../support/waiting.js';
 
 const LONG = 60_000;
 const SHORT = 600;

@@ -1,4 +1,4 @@
-import { within } from '../waiting.js';
+import { within } from '../support/waiting.js';
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;

@@ -1,5 +1,5 @@
 import { LanyardError, systemCode } from '../errors.js';
-import { within } from '../waiting.js';
+import { within } from '../support/waiting.js';
 import { MIB, parseJson, readText } from './body.js';
 import { describeUrl } from './urls.js';
 

@@ -1,3 +1,5 @@
+import { badOption } from '../support/options.js';
+
 const LOOPBACK = /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/;
 
 export function parseUrl(text: string, base?: string | URL): URL | undefined {
@@ -21,4 +23,9 @@ export function describeUrl(url: URL): string {
 
 export function withoutLastSlash(text: string): string {
   return text.endsWith('/') ? text.slice(0, -1) : text;
+}
+
+export function requireSecure(name: string, url: URL, allowInsecureHttp: boolean): URL {
+  if (isSecure(url, allowInsecureHttp)) return url;
+  throw badOption(name, 'must be https: http is for loopback only, unless "allowInsecureHttp" is set');
 }

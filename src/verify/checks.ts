@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import * as option from '../options.js';
+import * as option from '../support/options.js';
 
 /** What a sign-in asked for, and its ID token must therefore show. */
 export interface IdTokenChecks {

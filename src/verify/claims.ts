@@ -1,5 +1,5 @@
 import type { LanyardError } from '../errors.js';
-import { isObject, type Schema, validate } from '../schema.js';
+import { isObject, type Schema, validate } from '../support/schema.js';
 import { asBoolean, asList, asNumber, asText } from '../transport/spelling.js';
 
 /** What a provider may say about a user. Describe further claims with a schema. */

@@ -1,8 +1,9 @@
 import { decodeJwt } from 'jose/jwt/decode';
 import { quoted } from '../errors.js';
+import type { Schema } from '../support/schema.js';
 import type { IdToken } from '../tokens/tokens.js';
 import type { IdTokenChecks } from './checks.js';
-import { type Claims, type IdTokenClaims, normaliseClaims } from './claims.js';
+import { applySchema, type Claims, type IdTokenClaims, normaliseClaims } from './claims.js';
 import { verifyJwt } from './jwt.js';
 import { isLogoutEvent } from './logout-token.js';
 import { refusal, type Trust } from './trust.js';
@@ -47,6 +48,16 @@ export async function verifyIdToken(
     );
   }
   return claims as Claims & IdTokenClaims;
+}
+
+/** Checks verified claims against the `claims` option. */
+export function applyClaimsSchema(
+  schema: Schema<object> | undefined,
+  claims: IdTokenClaims,
+): Promise<IdTokenClaims> {
+  return applySchema(schema, claims, (problems) =>
+    refuseIdToken('claims', `it does not fit the schema at ${problems}; check "claims" and "scopes"`),
+  );
 }
 
 /** RFC 9068 tells the kind in the header, Keycloak in `typ`, and Cognito in `token_use`. */

@@ -1,6 +1,6 @@
 import { issuerNames } from '../discovery/issuer.js';
 import { quoted } from '../errors.js';
-import { isObject } from '../schema.js';
+import { isObject } from '../support/schema.js';
 import { parseJson } from '../transport/body.js';
 import { asText } from '../transport/spelling.js';
 import { type Claims, normaliseClaims } from './claims.js';

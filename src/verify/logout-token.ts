@@ -1,4 +1,4 @@
-import { isObject } from '../schema.js';
+import { isObject } from '../support/schema.js';
 import type { Claims } from './claims.js';
 import { verifyJwt } from './jwt.js';
 import { refusal, type Trust } from './trust.js';

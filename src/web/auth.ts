@@ -1,16 +1,14 @@
 import { type Client, clientFor } from '../client/client.js';
-import { createProvider } from '../client/provider.js';
-import { createSessionParts } from '../session/parts.js';
+import { createProvider } from '../provider/provider.js';
+import { createSessionLayer, type Sessions } from '../session/layer.js';
 import type { Session } from '../session/session.js';
-import { createSessions, SessionReader, type Sessions } from '../session/sessions.js';
 import { defaultStore, isMemoryStore } from '../stores/memory.js';
-import type { App } from './app.js';
-import { Attempts } from './attempts.js';
-import { Cookies } from './cookies.js';
+import { Cookies } from './http/cookies.js';
+import { type RouteName, Site } from './http/site.js';
 import { createKit, KIT } from './kit.js';
 import { type AuthOptions, readAuthOptions } from './options.js';
-import { serveRoute } from './routes.js';
-import { Site } from './site.js';
+import { type RouteParts, serveRoute } from './routes.js';
+import { Attempts } from './sign-in/attempts.js';
 
 type HeadersLike = { get(name: string): string | null | undefined } | { cookie?: string | undefined };
 
@@ -54,7 +52,7 @@ export function createAuth<Claims extends object = object, Userinfo extends obje
   const { client, web: settings } = readAuthOptions(options);
   const { idleTimeout, maxAge, revalidateEvery, cookieName } = settings.session;
   const provider = createProvider(client);
-  const parts = createSessionParts(provider, {
+  const layer = createSessionLayer(provider, {
     store: settings.store ?? defaultStore(),
     secrets: settings.secrets,
     apis: settings.apis,
@@ -62,44 +60,47 @@ export function createAuth<Claims extends object = object, Userinfo extends obje
     maxAgeMs: maxAge * 1000,
     revalidateMs: revalidateEvery && revalidateEvery * 1000,
   });
-  const reader = new SessionReader(parts);
   const site = new Site(settings.baseUrl, settings.routes);
   const cookies = new Cookies(site, cookieName);
-  const sessionIdIn = (header: string) => {
-    const cookie = cookies.session(header);
-    return cookie && parts.vault.keys.sessionId(cookie);
-  };
-  const sessionOf = (header: string | null | undefined) => reader.forRequest(header ?? '', sessionIdIn);
-  const app: App = {
+  const { emit } = provider;
+  const { sealer } = layer;
+  const cookieIn = (header: string) => cookies.session(header);
+  const sessionOf = (header: string | null | undefined) => layer.read(header ?? '', cookieIn);
+  const attempts = new Attempts(cookies, sealer);
+  const { onError } = settings;
+  const parts: RouteParts = {
     settings,
     provider,
-    parts,
+    layer,
+    sealer,
     site,
     cookies,
-    attempts: new Attempts(cookies, parts.vault),
+    attempts,
+    emit,
+    onError,
     sessionOf,
   };
+  const serve = (route: RouteName, request: Request) => serveRoute(parts, route, request);
 
   if (process.env.NODE_ENV === 'production' && (!settings.store || isMemoryStore(settings.store))) {
     const message =
       'Sessions are in a memory store: a restart ends them, and other processes do not see them. Set "store".';
-    provider.emit({ type: 'warning', code: 'memory_store', message });
+    emit({ type: 'warning', code: 'memory_store', message });
   }
 
   const auth: Auth = {
     client: clientFor(provider),
-    sessions: createSessions(parts, reader),
+    sessions: layer.sessions,
     async handle(request) {
       const route = site.routeAt(new URL(request.url).pathname);
-      return route && serveRoute(app, route, request);
+      return route && serve(route, request);
     },
     getSession: (source) => sessionOf(cookieHeader(source)),
-    async close() {
-      parts.insistence.close();
-      await parts.background.settled();
-    },
+    close: layer.close,
   };
-  Object.defineProperty(auth, KIT, { value: createKit(app) });
+  Object.defineProperty(auth, KIT, {
+    value: createKit({ site, sealer, emit, serve, settled: layer.settled }),
+  });
   // The schemas in the options are applied to every `user` and userinfo, which is what makes these types true.
   return auth as Auth<Claims, Userinfo>;
 }

@@ -1,9 +1,12 @@
 import { LanyardError } from '../errors.js';
+import type { Emit } from '../events.js';
+import type { BrowserSealer } from '../session/layer.js';
 import type { Session } from '../session/session.js';
-import type { App } from './app.js';
-import { type Demands, loginUrl, meets, turnAway, type Visit } from './guard.js';
-import { json, publicMessage, retryHeader } from './responses.js';
-import { serveRoute } from './routes.js';
+import { meets, turnAway, type UserRequirements } from './guards/user.js';
+import { json, publicMessage, retryHeader } from './http/responses.js';
+import type { RouteName, Site } from './http/site.js';
+import type { Visit } from './http/visit.js';
+import { type Demands, loginUrl, readDemands } from './sign-in/login-url.js';
 
 /** What adapters need of an `Auth` beyond its public face. */
 export interface Kit {
@@ -23,8 +26,15 @@ export interface Kit {
 /** Registered, so that an adapter and an `Auth` from two copies of this module still fit. */
 export const KIT = Symbol.for('lanyard-oidc.kit');
 
-export function createKit(app: App): Kit {
-  const { site } = app;
+interface Parts {
+  site: Site;
+  sealer: BrowserSealer;
+  emit: Emit;
+  serve(route: RouteName, request: Request): Promise<Response>;
+  settled(): Promise<void>;
+}
+
+export function createKit({ site, sealer, emit, serve, settled }: Parts): Kit {
   return {
     origin: site.origin,
     route(target) {
@@ -32,18 +42,18 @@ export function createKit(app: App): Kit {
       const path = query < 0 ? target : target.slice(0, query);
       // A proxy or a framework may have taken the base path off.
       const name = site.routeAt(path) ?? (site.basePath ? site.routeAt(site.basePath + path) : undefined);
-      return name && ((request) => serveRoute(app, name, request));
+      return name && ((request) => serve(name, request));
     },
     meets: <S extends Session>(session: S | undefined, demands: Demands): session is S =>
       session !== undefined && meets(session, demands),
-    turnAway: (visit, demands) => turnAway(app, visit, demands),
-    loginUrl: (target, demands) => loginUrl(app, target, demands),
+    turnAway: (visit, demands) => turnAway(visit, loginUrl(site, sealer, visit.target, demands)),
+    loginUrl: (target, demands) => loginUrl(site, sealer, target, demands),
     answerError(error) {
       if (!(error instanceof LanyardError)) throw error;
-      app.provider.emit({ type: 'failure', operation: 'request', error });
+      emit({ type: 'failure', operation: 'request', error });
       return json(error.status, { error: error.code, message: publicMessage(error) }, retryHeader(error));
     },
-    settled: () => app.parts.background.settled(),
+    settled,
   };
 }
 
@@ -53,11 +63,17 @@ export function kitOf(auth: object): Kit {
   throw new LanyardError('invalid_config', 'lanyard(auth) needs the result of createAuth(options).');
 }
 
-/** For a guard, which finds the kit that `lanyard(auth)` left on the request. */
-export function mountedKit(kit: Kit | undefined): Kit {
-  if (kit) return kit;
-  throw new LanyardError(
-    'invalid_config',
-    'requireUser() found no session middleware. Put lanyard(auth) before it.',
-  );
+/**
+ * `requireUser` for every adapter: gives the refusal, or `undefined` to let the request through. `kit` is the one that
+ * `lanyard(auth)` left on the request.
+ */
+export function userGuard(requirements: UserRequirements | undefined) {
+  const demands = readDemands(requirements);
+  return (kit: Kit | undefined, session: Session | undefined, visit: Visit): Response | undefined => {
+    if (kit) return kit.meets(session, demands) ? undefined : kit.turnAway(visit, demands);
+    throw new LanyardError(
+      'invalid_config',
+      'requireUser() found no session middleware. Put lanyard(auth) before it.',
+    );
+  };
 }

@@ -4,28 +4,14 @@ import {
   type ClientOptions,
   clientSettings,
   clientShape,
-  requireSecure,
 } from '../client/options.js';
-import type { LanyardError } from '../errors.js';
-import * as option from '../options.js';
 import { isStore, type Store } from '../stores/store.js';
-import type { IdTokenClaims } from '../verify/claims.js';
+import * as option from '../support/options.js';
+import { requireSecure } from '../transport/urls.js';
+import type { OnError } from './http/error-pages.js';
+import type { Login } from './sign-in/admission.js';
 
 const DAY = 24 * 60 * 60;
-
-/** What `onLogin` is told. */
-export interface Login<Claims = object> {
-  user: IdTokenClaims & Claims;
-  /** The scopes that the provider granted. */
-  scopes: readonly string[];
-  /** The callback request. */
-  request: Request;
-}
-
-type OnError = (
-  error: LanyardError,
-  request: Request,
-) => Response | undefined | Promise<Response | undefined>;
 
 /** Options of `createAuth`. Durations are seconds. */
 export interface AuthOptions<Claims = object, Userinfo = object> extends ClientOptions<Claims, Userinfo> {

@@ -1,10 +1,9 @@
-import type { App } from './app.js';
-import { backchannelLogout } from './backchannel.js';
-import { callback } from './callback.js';
-import { login } from './login.js';
-import { logout } from './logout.js';
-import { json } from './responses.js';
-import type { RouteName } from './site.js';
+import { json } from './http/responses.js';
+import type { RouteName } from './http/site.js';
+import { backchannelLogout } from './logout/back-channel.js';
+import { logout } from './logout/logout.js';
+import { callback } from './sign-in/callback.js';
+import { login } from './sign-in/login.js';
 
 const ROUTES = {
   login: { methods: ['GET'], serve: login },
@@ -13,9 +12,15 @@ const ROUTES = {
   backchannelLogout: { methods: ['POST'], serve: backchannelLogout },
 };
 
-export async function serveRoute(app: App, name: RouteName, request: Request): Promise<Response> {
+/** All that the routes need between them. Each declares its own share. */
+export type RouteParts = Parameters<typeof login>[0] &
+  Parameters<typeof callback>[0] &
+  Parameters<typeof logout>[0] &
+  Parameters<typeof backchannelLogout>[0];
+
+export async function serveRoute(parts: RouteParts, name: RouteName, request: Request): Promise<Response> {
   const { methods, serve } = ROUTES[name];
-  if (methods.includes(request.method)) return serve(app, request);
+  if (methods.includes(request.method)) return serve(parts, request);
   const message = `Use ${methods.join(' or ')}.`;
   return json(405, { error: 'method_not_allowed', message }, { allow: methods.join(', ') });
 }

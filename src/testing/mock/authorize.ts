@@ -1,8 +1,8 @@
 import { parseCookie, stringifySetCookie } from 'cookie';
-import { randomId } from '../../tokens/random.js';
+import { randomId } from '../../support/random.js';
 import { asWords } from '../../transport/spelling.js';
 import { parseUrl } from '../../transport/urls.js';
-import { escapeHtml, page, redirect } from '../../web/responses.js';
+import { escapeHtml, page, redirect } from '../../web/http/responses.js';
 import { epoch, type Grant, type Login, type State } from './state.js';
 
 const CODE_TTL_MS = 10 * 60_000;

@@ -1,6 +1,6 @@
 import { SCOPES } from '../../eurofurence/scopes.js';
-import { isObject } from '../../schema.js';
-import { page, redirect } from '../../web/responses.js';
+import { isObject } from '../../support/schema.js';
+import { page, redirect } from '../../web/http/responses.js';
 import type { MockUser } from './options.js';
 import type { Handler, Profile } from './profile.js';
 import { grantOf, protect, protocolRoutes } from './standard.js';

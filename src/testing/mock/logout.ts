@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { LOGOUT_EVENT } from '../../verify/logout-token.js';
-import { page, redirect } from '../../web/responses.js';
+import { page, redirect } from '../../web/http/responses.js';
 import { loginOf } from './authorize.js';
 import { epoch, type Login, type State } from './state.js';
 

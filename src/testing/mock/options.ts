@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import { isKeyObject } from 'node:util/types';
 import * as z from 'zod';
-import * as option from '../../options.js';
+import * as option from '../../support/options.js';
 
 /** A user of the mock issuer: `sub`, and any claims. */
 export interface MockUser {

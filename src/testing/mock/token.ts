@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { digest, randomId } from '../../tokens/random.js';
+import { digest, randomId } from '../../support/random.js';
 import { asWords } from '../../transport/spelling.js';
 import { clientForm } from './client-auth.js';
 import { activeToken, epoch, type Grant, type IssuedToken, oauthError, type State } from './state.js';

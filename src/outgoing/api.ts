@@ -1,0 +1,88 @@
+import { LanyardError } from '../errors.js';
+import type { Provider } from '../provider/provider.js';
+import { isSchema, type Schema, validate } from '../support/schema.js';
+import type { AccessToken } from '../tokens/tokens.js';
+import { discard } from '../transport/body.js';
+import { API, isOutageStatus, retryAfter } from '../transport/http.js';
+import { describeUrl, isSecure, parseUrl, requireSecure } from '../transport/urls.js';
+import { type Call, type FetchInput, toCall } from './call.js';
+import { retryingFetch } from './retrying-fetch.js';
+import type { TokenSource } from './token-source.js';
+
+/** The longest delay that a timer can hold. */
+const NO_DEADLINE_MS = 2 ** 31 - 1;
+
+/** Calls APIs with an access token that is renewed as needed. */
+export interface ApiClient {
+  /** Like the global `fetch`, for the origins in `apis` and the provider's. On a 401 it renews and replays once. */
+  fetch(input: string | URL | Request, init?: RequestInit): Promise<Response>;
+  /** `fetch`, then checks the status and the JSON body. It is bound by `timeout` unless you pass a `signal`. */
+  json<Output>(input: string | URL | Request, schema: Schema<Output>, init?: RequestInit): Promise<Output>;
+  /** A token that is good now, for an SDK that makes its own requests. Ask again for each use. */
+  accessToken(): Promise<AccessToken>;
+}
+
+function statusError(url: URL, { status, headers }: Response): LanyardError {
+  const lacksScope = status === 403 && headers.get('www-authenticate')?.includes('insufficient_scope');
+  const fix = lacksScope ? ' The token lacks a scope: check "scopes".' : '';
+  return new LanyardError(
+    lacksScope ? 'insufficient_scope' : 'api_error',
+    `The API answered HTTP ${status} at ${describeUrl(url)}.${fix}`,
+    { upstreamStatus: status, retryable: isOutageStatus(status), retryAfter: retryAfter(headers) },
+  );
+}
+
+/** The APIs that may receive a token, and the calls to them. */
+export class Apis {
+  readonly #provider: Provider;
+  readonly #origins: Set<string>;
+
+  constructor(provider: Provider, apis: URL[]) {
+    const { issuer, allowInsecureHttp } = provider.settings;
+    const urls = [new URL(issuer), ...apis.map((url) => requireSecure('apis', url, allowInsecureHttp))];
+    this.#provider = provider;
+    this.#origins = new Set(urls.map((url) => url.origin));
+  }
+
+  async fetch(source: TokenSource, input: FetchInput, init?: RequestInit): Promise<Response> {
+    return await this.#send(source, await toCall(input, init));
+  }
+
+  async json<Output>(source: TokenSource, input: FetchInput, schema: Schema<Output>, init?: RequestInit) {
+    if (!isSchema(schema)) {
+      throw new LanyardError(
+        'invalid_config',
+        'json(input, schema, init) needs a schema, such as z.unknown().',
+      );
+    }
+    const { http } = this.#provider;
+    const call = await toCall(input, init);
+    const ms = init?.signal ? NO_DEADLINE_MS : http.timeoutMs;
+    const response = await this.#send(source, call, ms);
+    if (!response.ok) {
+      discard(response);
+      throw statusError(call.url, response);
+    }
+    const { text, json } = await http.read(API, call.url, response, ms, call.init.signal);
+    const refuse = (problem: string) =>
+      new LanyardError('invalid_response', `The answer from ${describeUrl(call.url)} ${problem}.`);
+    if (json === undefined && text !== '') throw refuse('is not JSON, or is nested too deeply');
+    return validate(schema, json, (problems) => refuse(`does not fit the schema: ${problems}`));
+  }
+
+  async #send(source: TokenSource, call: Call, ms?: number): Promise<Response> {
+    if (!this.#origins.has(call.url.origin) && !(await this.#isUserinfoOrigin(call.url))) {
+      throw new LanyardError(
+        'untrusted_origin',
+        `The access token may not be sent to ${call.url.origin}. If that is your API, add it to "apis".`,
+      );
+    }
+    return await retryingFetch((url, init) => this.#provider.http.send(API, url, init, ms), source, call);
+  }
+
+  async #isUserinfoOrigin(url: URL): Promise<boolean> {
+    const { discovery, settings } = this.#provider;
+    const { userinfo_endpoint = '' } = await discovery.metadata();
+    return parseUrl(userinfo_endpoint)?.origin === url.origin && isSecure(url, settings.allowInsecureHttp);
+  }
+}

@@ -1,0 +1,91 @@
+import { LanyardError } from '../errors.js';
+import { isObject } from '../support/schema.js';
+import { parseUrl } from '../transport/urls.js';
+
+export type FetchInput = string | URL | Request;
+
+/** The arguments of a `fetch`, in a form that can be sent more than once. */
+export interface Call {
+  url: URL;
+  method: string;
+  headers: Record<string, string>;
+  redirect: RequestInit['redirect'];
+  /** The other fields, `body` and `signal` among them. */
+  init: RequestInit;
+  /** False for a stream, which can be read only once. */
+  replayable: boolean;
+}
+
+/** A `Request` shows every body as a stream. The Fetch standard refuses `no-cors` for those that really are one. */
+async function bodyOf(request: Request): Promise<RequestInit['body']> {
+  if (!request.body) return undefined;
+  let copy: Request;
+  try {
+    copy = new Request(request, { method: 'POST', mode: 'no-cors' });
+  } catch {
+    return request.body;
+  }
+  return copy.arrayBuffer();
+}
+
+const CALLER_MAY_NOT_SET = new Set(['authorization', 'dpop']);
+
+function callTo(address: string, init: RequestInit): Call {
+  const url = parseUrl(address);
+  if (!url || url.username || url.password || !isHttp(url)) {
+    throw new LanyardError(
+      'untrusted_origin',
+      'An API call needs a full https URL, without a user name or password.',
+    );
+  }
+  const { method = 'GET', headers, redirect, ...rest } = init;
+  const { body } = rest;
+  const given = headers && [...new Headers(headers)].filter(([name]) => !CALLER_MAY_NOT_SET.has(name));
+  return {
+    url,
+    method,
+    // Without it, some APIs answer a dead token with a redirect to their sign-in page.
+    headers: { accept: 'application/json', ...(given && Object.fromEntries(given)) },
+    redirect,
+    init: rest,
+    replayable: !(typeof body === 'object' && body !== null && Symbol.asyncIterator in body),
+  };
+}
+
+async function callFor(request: Request, init: RequestInit): Promise<Call> {
+  const {
+    method = request.method,
+    headers = request.headers,
+    signal = request.signal,
+    redirect = request.redirect,
+  } = init;
+  const body = init.body ?? (await bodyOf(request));
+  return callTo(request.url, { duplex: 'half', ...init, method, headers, signal, redirect, body });
+}
+
+export function toCall(input: FetchInput, init: RequestInit = {}): Call | Promise<Call> {
+  return isObject(input) && 'url' in input ? callFor(input as Request, init) : callTo(String(input), init);
+}
+
+const isHttp = ({ protocol }: URL) => protocol === 'https:' || protocol === 'http:';
+
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+const CREDENTIAL_HEADERS = /^(cookie|proxy-authorization|host)$/;
+
+/** The call that a response redirects to, by the rules of the Fetch standard, or `undefined` to stop here. */
+export function redirected(call: Call, response: Response): Call | undefined {
+  const { status } = response;
+  const location = REDIRECTS.has(status) && call.redirect !== 'manual' && response.headers.get('location');
+  if (!location) return undefined;
+  const url = parseUrl(location, call.url);
+  const method = call.method.toUpperCase();
+  const becomesGet = status === 303 ? method !== 'HEAD' : status < 303 && method === 'POST';
+  if (!url || !isHttp(url) || !(becomesGet || call.replayable)) return undefined;
+
+  const isDropped = (name: string) =>
+    (becomesGet && name.startsWith('content-')) ||
+    (url.origin !== call.url.origin && CREDENTIAL_HEADERS.test(name));
+  const headers = Object.fromEntries(Object.entries(call.headers).filter(([name]) => !isDropped(name)));
+  if (!becomesGet) return { ...call, url, headers };
+  return { ...call, url, method: 'GET', headers, init: { ...call.init, body: undefined }, replayable: true };
+}

@@ -1,0 +1,68 @@
+import { LanyardError } from '../errors.js';
+import { asksForNonce, sendWithProof } from '../provider/dpop.js';
+import { discard } from '../transport/body.js';
+import { describeUrl } from '../transport/urls.js';
+import { type Call, redirected } from './call.js';
+import type { Credential, TokenSource } from './token-source.js';
+
+const MAX_REDIRECTS = 20;
+
+export type Send = (url: URL, init: RequestInit) => Promise<Response>;
+
+function sendOnce(send: Send, call: Call, credential: Credential | undefined): Promise<Response> {
+  const sendWith = (headers: Record<string, string>) =>
+    send(call.url, { method: call.method, headers, redirect: 'manual', ...call.init });
+  if (!credential) return sendWith(call.headers);
+  const { access, dpopKey } = credential;
+  if (!dpopKey) return sendWith({ authorization: `Bearer ${access.token.reveal()}`, ...call.headers });
+  return sendWithProof(dpopKey, access.token, call, (proof) => sendWith({ ...proof, ...call.headers }));
+}
+
+/** Redirects are followed here, not by `fetch`: once a call has left its origin, the token stays behind for good. */
+async function sendAndFollow(send: Send, first: Call, credential: Credential) {
+  let call = first;
+  let atOrigin = true;
+  for (let hops = 0; ; hops++) {
+    const response = await sendOnce(send, call, atOrigin ? credential : undefined);
+    const next = redirected(call, response);
+    if (!next) {
+      if (hops > 0) Object.defineProperty(response, 'redirected', { value: true });
+      return { response, call, refused: atOrigin && response.status === 401 && !asksForNonce(response) };
+    }
+    discard(response);
+    if (hops === MAX_REDIRECTS || call.redirect === 'error') {
+      throw new LanyardError(
+        'api_error',
+        `${describeUrl(first.url)} redirects more often than this call allows.`,
+      );
+    }
+    atOrigin &&= next.url.origin === first.url.origin;
+    call = next;
+  }
+}
+
+/** Sends a call with the source's token. On a 401 it gets a better token and replays the request, once. */
+export async function retryingFetch(send: Send, source: TokenSource, first: Call): Promise<Response> {
+  const { signal } = first.init;
+  signal?.throwIfAborted();
+  let credential = await source.current(signal);
+  let next = first;
+
+  for (let isReplay = false; ; isReplay = true) {
+    // Only the request that was refused is replayed: a POST that answered with a redirect has taken effect.
+    const { response, call, refused } = await sendAndFollow(send, next, credential);
+    if (!refused) return response;
+    const { origin } = first.url;
+    if (credential.fresh) await source.noteRefusal(credential, origin).catch(() => {});
+    if (isReplay) return response;
+
+    const successor = await source.successor(credential, origin, signal).catch((error: unknown) => {
+      discard(response);
+      throw error;
+    });
+    if (!successor || !call.replayable) return response;
+    discard(response);
+    credential = successor;
+    next = call;
+  }
+}

@@ -1,0 +1,54 @@
+import * as openid from 'openid-client';
+import { issuerNames } from '../discovery/issuer.js';
+import { LanyardError, quoted } from '../errors.js';
+import { isObject } from '../support/schema.js';
+import { asText } from '../transport/spelling.js';
+import { providerFailure } from './failures.js';
+import type { Provider } from './provider.js';
+import { callProvider, configure } from './request.js';
+
+/** RFC 9126. */
+async function push(provider: Provider, parameters: Record<string, string>): Promise<Record<string, string>> {
+  const answer = await callProvider(
+    provider,
+    ['pushed_authorization_request_endpoint', 'authorization_endpoint'],
+    (config) => openid.buildAuthorizationUrlWithPAR(config, parameters),
+  );
+  const request_uri = answer.ok && isObject(answer.json) && asText(answer.json.request_uri);
+  if (!request_uri) throw providerFailure(answer);
+  return { request_uri };
+}
+
+/** Where to send the browser to sign in. */
+export async function authorizationUrl(provider: Provider, parameters: Record<string, string>, par: boolean) {
+  const config = await configure(provider, ['authorization_endpoint']);
+  const pushes = par || (await provider.discovery.metadata()).require_pushed_authorization_requests;
+  return openid.buildAuthorizationUrl(config, pushes ? await push(provider, parameters) : parameters);
+}
+
+/** The code in the provider's answer to a sign-in. The caller has matched its `state`. */
+export async function authorizationCode(provider: Provider, parameters: URLSearchParams): Promise<string> {
+  const metadata = await provider.discovery.metadata();
+  const refuse = (problem: string) => new LanyardError('login_failed', problem);
+  const [iss, error, description, code] = ['iss', 'error', 'error_description', 'code'].map((name) => {
+    if (parameters.getAll(name).length > 1)
+      throw refuse(`The callback has more than one "${name}" parameter.`);
+    return parameters.get(name) ?? undefined;
+  });
+
+  // RFC 9207.
+  const names = issuerNames(metadata.issuer, provider.settings.tenants);
+  const needsIss = metadata.authorization_response_iss_parameter_supported && !error;
+  if (iss === undefined ? needsIss : !names.includes(iss)) {
+    throw refuse(
+      `The callback failed the "iss" check: the issuer is ${quoted(iss)}, not ${quoted(names[0])}.`,
+    );
+  }
+  if (error) {
+    throw refuse(
+      `The provider refused the sign-in with ${quoted(error)}${description ? `: ${quoted(description)}` : '.'}`,
+    );
+  }
+  if (!code) throw refuse('The callback has no "code" parameter.');
+  return code;
+}

@@ -1,0 +1,73 @@
+import { generateKeyPairSync } from 'node:crypto';
+import type { CryptoKey } from 'jose';
+import { importJWK } from 'jose/key/import';
+import * as openid from 'openid-client';
+import { LanyardError } from '../errors.js';
+import { ExpiringMap } from '../support/expiring-map.js';
+import type { AccessToken } from '../tokens/tokens.js';
+import { discard } from '../transport/body.js';
+
+/** A private P-256 key: the members of its JWK. It is as secret as the tokens bound to it. */
+export interface DpopKey {
+  x: string;
+  y: string;
+  d: string;
+}
+
+export function createDpopKey(): DpopKey {
+  const { x, y, d } = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ format: 'jwk' });
+  return { x, y, d } as DpopKey;
+}
+
+/** Proofs name neither issuer nor client, but openid-client makes them through a configuration. */
+function proofConfiguration(): openid.Configuration {
+  const config = new openid.Configuration({ issuer: 'unused' }, 'unused');
+  openid.allowInsecureRequests(config);
+  config.timeout = 0;
+  return config;
+}
+
+/** A handle remembers each server's nonce. Losing one costs a single retry. */
+const handles = new ExpiringMap<{ handle: openid.DPoPHandle; expiresAt: number }>(1_000);
+
+export async function dpopHandle({ x, y, d }: DpopKey): Promise<openid.DPoPHandle> {
+  const known = handles.get(x);
+  if (known) return known.handle;
+  const publicJwk = { kty: 'EC', crv: 'P-256', x, y };
+  const handle = openid.getDPoPHandle(proofConfiguration(), {
+    publicKey: (await importJWK(publicJwk, 'ES256', { extractable: true })) as CryptoKey,
+    privateKey: (await importJWK({ ...publicJwk, d }, 'ES256')) as CryptoKey,
+  });
+  handles.set(x, { handle, expiresAt: Date.now() + 10 * 60_000 });
+  return handle;
+}
+
+/** RFC 9449, 9: such a 401 is about the proof, and says nothing against the token. */
+export function asksForNonce(response: Response): boolean {
+  return (
+    response.status === 401 && (response.headers.get('www-authenticate') ?? '').includes('use_dpop_nonce')
+  );
+}
+
+/** Has `send` make a request with a proof, and once more if the server wants a nonce in it. See request.ts. */
+export async function sendWithProof(
+  key: DpopKey,
+  token: AccessToken,
+  { url, method, replayable }: { url: URL; method: string; replayable: boolean },
+  send: (proof: Record<string, string>) => Promise<Response>,
+): Promise<Response> {
+  const config = proofConfiguration();
+  let sent: Promise<Response> | undefined;
+  config[openid.customFetch] = async (_url, { headers: { authorization = '', dpop = '' } }) => {
+    if (sent && replayable) discard(await sent);
+    if (!sent || replayable) sent = send({ authorization, dpop });
+    const response = await sent;
+    return new Response(null, { status: asksForNonce(response) ? 401 : 204, headers: response.headers });
+  };
+  const options = { DPoP: await dpopHandle(key) };
+  await openid
+    .fetchProtectedResource(config, token.reveal(), url, method, null, undefined, options)
+    .catch(() => {});
+  if (sent) return sent;
+  throw new LanyardError('api_error', 'No DPoP proof could be made for this request.');
+}

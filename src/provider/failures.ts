@@ -1,0 +1,90 @@
+import { LanyardError } from '../errors.js';
+import { isObject } from '../support/schema.js';
+import { type Answer, isOutageStatus, outage } from '../transport/http.js';
+import { asText } from '../transport/spelling.js';
+import { describeUrl } from '../transport/urls.js';
+
+/** A list, not a default: an error that we do not know must not sign anyone out. */
+const DEAD_GRANT = new Set([
+  'invalid_grant',
+  'invalid_request',
+  'invalid_scope',
+  'invalid_token',
+  'invalid_refresh_token',
+  'bad_refresh_token',
+  'expired_token',
+  'token_expired',
+  'token_inactive',
+  'scope_not_granted',
+  'access_denied',
+  'account_selection_required',
+  'consent_required',
+  'interaction_required',
+  'login_required',
+  'mfa_required',
+]);
+const OUTAGE = new Set(['temporarily_unavailable', 'server_error', 'slow_down']);
+const BAD_CLIENT = new Set(['invalid_client', 'unauthorized_client']);
+
+/** The answer's error code. Never its description: some providers quote the token in it. */
+export function oauthError({ json }: Answer): string | undefined {
+  const code = isObject(json) ? asText(json.error)?.toLowerCase() : undefined;
+  return code && /^[a-z]{1,16}(_[a-z]{1,16}){0,4}$/.test(code) ? code : undefined;
+}
+
+export function describeAnswer(answer: Answer): string {
+  return oauthError(answer) ?? `HTTP ${answer.status}`;
+}
+
+/** Whether the token endpoint has said that this code or refresh token will never work again. */
+export function isDeadGrant(answer: Answer): boolean {
+  // Glewlwyd.
+  if (answer.status === 400 && answer.text.trim() === '') return true;
+  return [200, 400, 401, 403].includes(answer.status) && DEAD_GRANT.has(oauthError(answer) ?? '');
+}
+
+/** A 400 that does not say what is wrong, so it may be about the client as well as about the token. */
+export function isVagueRefusal(answer: Answer): boolean {
+  return answer.status === 400 && (oauthError(answer) ?? 'invalid_request') === 'invalid_request';
+}
+
+/** Some providers refuse credentials or a token in a few plain words. Any other text is from something in between. */
+export function isProxyPage({ json, text, status }: Answer): boolean {
+  if (json !== undefined || text.trim() === '') return false;
+  return (status !== 401 && status !== 403) || text.trimStart().startsWith('<');
+}
+
+export function isBadClient(answer: Answer): boolean {
+  const code = oauthError(answer);
+  return code ? BAD_CLIENT.has(code) : answer.status === 401 || answer.status === 403;
+}
+
+/** Any other refusal is an outage or the operator's fault. */
+export function providerFailure(answer: Answer): LanyardError {
+  const { status, url } = answer;
+  const code = oauthError(answer) ?? '';
+  if (isOutageStatus(status) || OUTAGE.has(code)) return outage(answer, code && ` (${code})`);
+  if (isProxyPage(answer) || (status >= 300 && status < 400)) return outage(answer, ' without usable JSON');
+  const [what, fix] = isBadClient(answer)
+    ? [
+        "the client's credentials at",
+        'Check "clientId", "clientSecret" and "clientAuth", and the grant types registered for the client.',
+      ]
+    : ['the request to', 'Compare the options with the registration of the client.'];
+  return new LanyardError(
+    'provider_rejected',
+    `The provider refused ${what} ${describeUrl(url)} with ${describeAnswer(answer)}. ${fix}`,
+    { upstreamStatus: status },
+  );
+}
+
+/** When to ask again after `failures` failed grants in a row: 1, 2, 4, then 5 s later, or as the provider says. */
+export function retryAt(failures: number, error: LanyardError): number {
+  return Date.now() + 1000 * (error.retryAfter ?? Math.min(2 ** (failures - 1), 5));
+}
+
+/** Adds what to do about a 404, at an endpoint whose address a preset has chosen. */
+export function explainNotFound(error: LanyardError, hint: string | undefined): LanyardError {
+  if (hint && error.upstreamStatus === 404) error.message += ` ${hint}`;
+  return error;
+}

@@ -1,0 +1,109 @@
+import * as openid from 'openid-client';
+import { LanyardError } from '../errors.js';
+import { isObject } from '../support/schema.js';
+import { AccessToken, IdToken, RefreshToken } from '../tokens/tokens.js';
+import type { Answer } from '../transport/http.js';
+import { asNumber, asText, asWords } from '../transport/spelling.js';
+import { type DpopKey, dpopHandle } from './dpop.js';
+import { describeAnswer, isDeadGrant, oauthError, providerFailure } from './failures.js';
+import type { Provider } from './provider.js';
+import { callProvider } from './request.js';
+
+/** A refresh outlasts its callers' `timeout`: the provider may have rotated, and a late answer is still good. */
+export const REFRESH_TIMEOUT_MS = 60_000;
+const RENEW_MARGIN_MS = 30_000;
+
+/** An access token and its times, in milliseconds since 1970. Both are unknown without `expires_in`. */
+export interface Access {
+  token: AccessToken;
+  expiresAt?: number;
+  renewAt?: number;
+}
+
+export interface Tokens {
+  access: Access;
+  refreshToken?: RefreshToken;
+  idToken?: IdToken;
+  scopes?: string[];
+}
+
+export type GrantResult =
+  | ({ outcome: 'granted' } & Tokens)
+  | { outcome: 'dead'; reason: string; error: LanyardError }
+  /** Even an unusable answer may carry the rotated refresh token, which must not be lost. */
+  | { outcome: 'failed'; error: LanyardError; refreshToken?: RefreshToken };
+
+/** RFC 6749, A.12 and A.17. Anything else could not be sent in a header. */
+function tokenText(value: unknown): string | undefined {
+  const text = asText(value)?.trim();
+  return text && /^[\x20-\x7e]+$/.test(text) ? text : undefined;
+}
+
+function lifetime(expiresIn: number | undefined): Omit<Access, 'token'> {
+  if (expiresIn === undefined || expiresIn <= 0) return {};
+  const ms = Math.min(expiresIn, 2 ** 31) * 1000;
+  const expiresAt = Date.now() + ms;
+  return { expiresAt, renewAt: expiresAt - Math.min(RENEW_MARGIN_MS, ms / 4) };
+}
+
+function readAnswer(answer: Answer, expectedType: 'bearer' | 'dpop'): GrantResult {
+  const body = answer.ok && isObject(answer.json) ? answer.json : {};
+  const accessToken = tokenText(body.access_token);
+  const refreshText = tokenText(body.refresh_token);
+  const refreshToken = refreshText ? new RefreshToken(refreshText) : undefined;
+  const unusable = (problem: string): GrantResult => ({
+    outcome: 'failed',
+    error: new LanyardError('invalid_response', `The provider's token response ${problem}.`),
+    refreshToken,
+  });
+
+  if (!accessToken) {
+    if (refreshToken || (answer.ok && answer.json !== undefined && !oauthError(answer))) {
+      return unusable('has no usable access_token');
+    }
+    const error = providerFailure(answer);
+    return isDeadGrant(answer)
+      ? { outcome: 'dead', reason: describeAnswer(answer), error }
+      : { outcome: 'failed', error };
+  }
+  if ((asText(body.token_type)?.trim().toLowerCase() ?? 'bearer') !== expectedType) {
+    return unusable(
+      `has a token_type other than ${expectedType}. Check the "dpop" option against the provider`,
+    );
+  }
+  const idToken = asText(body.id_token);
+  const scopes = asWords(body.scope);
+  return {
+    outcome: 'granted',
+    access: { token: new AccessToken(accessToken), ...lifetime(asNumber(body.expires_in)) },
+    refreshToken,
+    idToken: idToken ? new IdToken(idToken) : undefined,
+    scopes: scopes?.length ? scopes : undefined,
+  };
+}
+
+/** One request to the token endpoint. Every outcome is a result, so that no caller can forget one. */
+export async function requestGrant(
+  provider: Provider,
+  type: 'authorization_code' | 'refresh_token' | 'client_credentials',
+  parameters: Record<string, string>,
+  dpopKey: DpopKey | undefined,
+): Promise<GrantResult> {
+  const timeoutMs = Math.max(provider.http.timeoutMs, type === 'refresh_token' ? REFRESH_TIMEOUT_MS : 0);
+  const request = async (config: openid.Configuration) =>
+    openid.genericGrantRequest(config, type, parameters, { DPoP: dpopKey && (await dpopHandle(dpopKey)) });
+  try {
+    const answer = await callProvider(provider, ['token_endpoint'], request, { timeoutMs });
+    return readAnswer(answer, dpopKey ? 'dpop' : 'bearer');
+  } catch (error) {
+    if (error instanceof LanyardError) return { outcome: 'failed', error };
+    throw error;
+  }
+}
+
+/** The token endpoint's own answer, for `lanyard doctor`. */
+export function presentCode(provider: Provider, parameters: Record<string, string>): Promise<Answer> {
+  return callProvider(provider, ['token_endpoint'], (config) =>
+    openid.genericGrantRequest(config, 'authorization_code', parameters),
+  );
+}

@@ -1,0 +1,53 @@
+import { KeySet } from '../discovery/keys.js';
+import { Discovery, type DiscoverySettings } from '../discovery/metadata.js';
+import { createEmitter, type Emit, type LanyardEvent, onceEach, reportAs } from '../events.js';
+import type { Schema } from '../support/schema.js';
+import { type Fetch, Http } from '../transport/http.js';
+import type { Trust } from '../verify/trust.js';
+import type { Credentials } from './client-auth.js';
+import { SecretMethods } from './secret-methods.js';
+
+/** The options of a client, checked. Durations are seconds. */
+export interface ProviderSettings extends DiscoverySettings, Credentials {
+  claims?: Schema<object>;
+  userinfoClaims?: Schema<object>;
+  /** What to tell the operator if an endpoint that a preset chose answers 404. */
+  notFoundHint: string | undefined;
+  dpop: boolean;
+  introspectionAuth: 'client_auth' | 'bearer_secret';
+  introspectionCache: number;
+  clockTolerance: number;
+  timeout: number;
+  allowHS256: boolean;
+  fetch?: Fetch;
+  onEvent?: (event: LanyardEvent) => unknown;
+}
+
+/** One provider, as this client sees it. It holds the client's secrets, so it is never handed to the app. */
+export interface Provider {
+  settings: ProviderSettings;
+  emit: Emit;
+  warnOnce: ReturnType<typeof onceEach>;
+  http: Http;
+  discovery: Discovery;
+  trust: Trust;
+  secretMethods: SecretMethods;
+}
+
+export function createProvider(settings: ProviderSettings): Provider {
+  const { clientId, clientSecret, clockTolerance, tenants } = settings;
+  const emit = createEmitter(settings.onEvent);
+  const http = new Http(settings.fetch, settings.timeout * 1000);
+  const discovery = new Discovery(http, settings, reportAs(emit, 'discovery'));
+  const keys = new KeySet(http, discovery, reportAs(emit, 'discovery'));
+  const hmacKey = settings.allowHS256 ? new TextEncoder().encode(clientSecret) : undefined;
+  return {
+    settings,
+    emit,
+    warnOnce: onceEach(emit),
+    http,
+    discovery,
+    trust: { discovery, keys, clientId, clockTolerance, tenants, hmacKey },
+    secretMethods: new SecretMethods(),
+  };
+}

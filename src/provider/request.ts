@@ -1,0 +1,71 @@
+import * as openid from 'openid-client';
+import type { EndpointName, Endpoints } from '../discovery/metadata.js';
+import { LanyardError } from '../errors.js';
+import type { Answer } from '../transport/http.js';
+import { type AuthMethod, authenticate } from './client-auth.js';
+import { oauthError } from './failures.js';
+import type { Provider } from './provider.js';
+
+/** An openid-client configuration for one use. It knows only the named endpoints, which pass our own https check. */
+export async function configure(provider: Provider, names: EndpointName[], auth?: openid.ClientAuth) {
+  const { issuer } = await provider.discovery.metadata();
+  const endpoints: Endpoints = {};
+  for (const name of names) endpoints[name] = (await provider.discovery.endpoint(name)).href;
+  const config = new openid.Configuration(
+    { issuer, ...endpoints },
+    provider.settings.clientId,
+    undefined,
+    auth,
+  );
+  openid.allowInsecureRequests(config);
+  config.timeout = 0;
+  return config;
+}
+
+/**
+ * Lets openid-client build, authenticate and send a request, and gives back the provider's own answer.
+ *
+ * openid-client is never shown that answer, here or in any other file of this folder. It rejects harmless variations,
+ * a rotated refresh token is lost with whatever it rejects, and its errors hold tokens. In its place it gets a made-up
+ * refusal that holds only what it needs to retry with a DPoP nonce, and what it then throws is dropped.
+ */
+async function send(
+  provider: Provider,
+  names: EndpointName[],
+  request: (config: openid.Configuration) => Promise<unknown>,
+  auth: openid.ClientAuth,
+  timeoutMs: number | undefined,
+): Promise<Answer> {
+  const config = await configure(provider, names, auth);
+  let exchange: Promise<Answer> | undefined;
+  config[openid.customFetch] = async (url, { method, headers, body }) => {
+    exchange = provider.http.askProvider(new URL(url), { method, headers, body: String(body) }, timeoutMs);
+    const answer = await exchange;
+    const nonce = answer.headers.get('dpop-nonce');
+    const error = answer.ok ? undefined : oauthError(answer);
+    return Response.json({ error }, { status: 400, headers: nonce ? { 'dpop-nonce': nonce } : {} });
+  };
+  await request(config).catch(() => {});
+  if (exchange) return exchange;
+  throw new LanyardError(
+    'invalid_config',
+    `No request to the ${names[0]} could be made. Check "clientAuth".`,
+  );
+}
+
+/** Calls the first of `names` as this client, or with `auth`. */
+export async function callProvider(
+  provider: Provider,
+  names: [EndpointName, ...EndpointName[]],
+  request: (config: openid.Configuration) => Promise<unknown>,
+  { auth, timeoutMs }: { auth?: openid.ClientAuth; timeoutMs?: number } = {},
+): Promise<Answer> {
+  if (auth) return send(provider, names, request, auth, timeoutMs);
+  const { settings, discovery, secretMethods } = provider;
+  const metadata = await discovery.metadata();
+  const sendBy = async (method: AuthMethod) =>
+    send(provider, names, request, await authenticate(settings, method, metadata), timeoutMs);
+  return settings.clientAuth === 'client_secret'
+    ? secretMethods.negotiate(names[0], metadata, sendBy)
+    : sendBy(settings.clientAuth);
+}

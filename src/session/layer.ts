@@ -1,0 +1,91 @@
+import { Apis } from '../outgoing/api.js';
+import type { Provider } from '../provider/provider.js';
+import { guarded } from '../stores/guarded.js';
+import type { Store } from '../stores/store.js';
+import { Background } from '../support/waiting.js';
+import type { LogoutTokenClaims } from '../verify/logout-token.js';
+import { type Ended, LOGOUT_WAIT_MS, SessionEnder } from './logout/ender.js';
+import { ProviderLogouts } from './logout/provider-logout.js';
+import { SessionReader } from './reader.js';
+import { BrowserSealer } from './records/browser-sealer.js';
+import { Keyspace } from './records/keyspace.js';
+import { type Lifetime, Records } from './records/records.js';
+import { Sealer } from './records/sealer.js';
+import type { Storage } from './records/storage.js';
+import { RefreshCoordinator } from './refresh/coordinator.js';
+import { Refresher } from './refresh/refresher.js';
+import { sessionToken } from './refresh/session-token.js';
+import { WriteRetrier } from './refresh/write-retrier.js';
+import { Revalidator } from './revalidator.js';
+import type { Session } from './session.js';
+import { createSessions, type Sessions } from './sessions.js';
+import { completeSignIn, type SignIn } from './sign-in/complete.js';
+import { type Redemption, redeemOnce } from './sign-in/redeem-once.js';
+
+export type { BrowserSealer, Ended, Sessions, SignIn };
+export { LOGOUT_WAIT_MS };
+
+export interface SessionSettings extends Lifetime {
+  store: Store;
+  secrets: readonly [string, ...string[]];
+  apis: URL[];
+  revalidateMs: number | undefined;
+}
+
+/** All that web/ may do with sessions. A `cookie` is the value of the session cookie. */
+export interface SessionLayer {
+  sessions: Sessions;
+  sealer: BrowserSealer;
+  /** `cookieIn` must depend on its argument alone. */
+  read(header: string, cookieIn: (header: string) => string | undefined): Promise<Session | undefined>;
+  /** Gives the new cookie, or `undefined` if an earlier request has made the session and been given it. */
+  signIn(signIn: SignIn & Redemption): Promise<string | undefined>;
+  signOut(cookie: string): Promise<Ended | undefined>;
+  applyLogout(logout: LogoutTokenClaims): Promise<void>;
+  /** Settles when the work that requests left running is done. */
+  settled(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export function createSessionLayer(provider: Provider, settings: SessionSettings): SessionLayer {
+  const storage: Storage = {
+    store: guarded(settings.store),
+    keys: new Keyspace(provider.settings.issuer, provider.settings.clientId),
+    sealer: new Sealer(settings.secrets),
+  };
+  const background = new Background();
+  const retrier = new WriteRetrier(provider.emit, settings.idleMs);
+  const records = new Records(storage, settings, provider.emit);
+  const ender = new SessionEnder(provider, storage, records, background);
+  const coordinator = new RefreshCoordinator(storage, records, background);
+  const refresher = new Refresher({ provider, records, coordinator, ender, retrier, background });
+  const tokenOf = (id: string) => sessionToken(storage, records, refresher, id);
+  const revalidator = settings.revalidateMs
+    ? new Revalidator({ provider, records, ender, background, tokenOf }, settings.revalidateMs)
+    : undefined;
+  const logouts = new ProviderLogouts(storage, records, ender);
+  const apis = new Apis(provider, settings.apis);
+  const reader = new SessionReader({
+    keys: storage.keys,
+    records,
+    revalidator,
+    services: { provider, apis, ender, tokenOf },
+  });
+  const { keys, sealer } = storage;
+  return {
+    sessions: createSessions(records, ender, reader),
+    sealer: new BrowserSealer(sealer, keys),
+    read: (header, cookieIn) => reader.forRequest(header, cookieIn),
+    signIn: (signIn) =>
+      redeemOnce({ storage, records, provider }, signIn, () =>
+        completeSignIn({ provider, keys, records, ender, logouts }, signIn),
+      ),
+    signOut: (cookie) => ender.end(keys.sessionId(cookie), 'user'),
+    applyLogout: (logout) => logouts.apply(logout),
+    settled: () => background.settled(),
+    close() {
+      retrier.close();
+      return background.settled();
+    },
+  };
+}

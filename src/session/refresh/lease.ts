@@ -1,0 +1,42 @@
+import type { Store } from '../../stores/store.js';
+import { randomId } from '../../support/random.js';
+import { addOrWithdraw } from '../records/storage.js';
+
+export const LEASE_MS = 10_000;
+const RENEW_INTERVAL_MS = 500;
+
+export interface Lease {
+  owner: string;
+  release(): Promise<void>;
+}
+
+/**
+ * Takes the lease if it is free, and renews it until it is released. If an outage of the store lets it lapse, it is
+ * taken again; while someone else has it, `onTaken` is called at each turn.
+ */
+export async function acquireLease(
+  store: Store,
+  key: string,
+  onTaken: (owner: string) => Promise<unknown>,
+): Promise<Lease | undefined> {
+  const owner = randomId();
+  // If this fails, the lease runs out by itself.
+  const giveUp = () => store.delete(key, owner).catch(() => {});
+  if (!(await addOrWithdraw(store, key, owner, LEASE_MS))) return undefined;
+
+  let held = true;
+  const renew = async () => {
+    if ((await store.touch(key, LEASE_MS, owner)) || !held) return;
+    if (!(await store.add(key, owner, LEASE_MS))) await onTaken(owner);
+    if (!held) await giveUp();
+  };
+  const timer = setInterval(() => renew().catch(() => {}), RENEW_INTERVAL_MS);
+  return {
+    owner,
+    async release() {
+      held = false;
+      clearInterval(timer);
+      await giveUp();
+    },
+  };
+}

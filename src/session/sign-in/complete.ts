@@ -1,0 +1,116 @@
+import { hasCode, LanyardError } from '../../errors.js';
+import { TokenSource } from '../../outgoing/token-source.js';
+import { fetchUserinfo } from '../../outgoing/userinfo.js';
+import { createDpopKey, type DpopKey } from '../../provider/dpop.js';
+import { requestGrant, type Tokens } from '../../provider/grants.js';
+import type { Provider } from '../../provider/provider.js';
+import { randomId } from '../../support/random.js';
+import { type IdTokenClaims, withoutProtocolClaims } from '../../verify/claims.js';
+import { applyClaimsSchema, verifyIdToken } from '../../verify/id-token.js';
+import type { SessionEnder } from '../logout/ender.js';
+import type { ProviderLogouts } from '../logout/provider-logout.js';
+import type { SessionRecord } from '../records/format.js';
+import type { Keyspace } from '../records/keyspace.js';
+import type { Records } from '../records/records.js';
+import { userClaims } from '../records/user-claims.js';
+import { fixedToken } from '../refresh/session-token.js';
+
+interface Parts {
+  provider: Provider;
+  keys: Keyspace;
+  records: Records;
+  ender: SessionEnder;
+  logouts: Pick<ProviderLogouts, 'covers'>;
+}
+
+/** A code, with what its sign-in asked for. */
+export interface SignIn {
+  code: string;
+  redirectUri: string;
+  verifier: string;
+  nonce: string;
+  startedAt: number;
+  maxAge?: number;
+  acr?: string[];
+  scopes: readonly string[];
+  mergeUserinfo: boolean;
+  /** The session cookie that this browser has now. */
+  currentCookie: string | undefined;
+  /** Throws to refuse the user. */
+  admit(user: IdTokenClaims, tokens: Pick<SessionRecord, 'scopes' | 'refreshToken'>): Promise<void>;
+}
+
+async function redeem(
+  provider: Provider,
+  { code, redirectUri, verifier }: SignIn,
+  dpopKey: DpopKey | undefined,
+) {
+  const parameters = { code, redirect_uri: redirectUri, code_verifier: verifier };
+  const result = await requestGrant(provider, 'authorization_code', parameters, dpopKey);
+  if (result.outcome === 'granted') return result;
+  if (result.outcome === 'failed') throw result.error;
+  throw new LanyardError('login_failed', `The provider refused the code (${result.reason}). Sign in again.`);
+}
+
+async function toRecord(provider: Provider, signIn: SignIn, tokens: Tokens, dpopKey: DpopKey | undefined) {
+  const { access, idToken, refreshToken, scopes = signIn.scopes } = tokens;
+  if (!idToken) {
+    throw new LanyardError(
+      'login_failed',
+      'The provider sent no ID token (id_token). Allow the "openid" scope.',
+    );
+  }
+  // The provider applied max_age when the sign-in started, however long the user then took.
+  const maxAge =
+    signIn.maxAge === undefined ? undefined : signIn.maxAge + (Date.now() - signIn.startedAt) / 1000;
+  const checks = { nonce: signIn.nonce, acr: signIn.acr, maxAge };
+  const claims = await verifyIdToken(provider.trust, idToken.reveal(), checks, { fromProvider: true });
+  const { iss, sub, iat, nonce, sid, auth_time, acr, amr } = claims;
+  const record: SessionRecord = {
+    version: 1,
+    createdAt: Date.now(),
+    signIn: { iss, sub, iat, nonce, sid, auth_time, acr, amr: amr && [...amr], maxAge: signIn.maxAge },
+    idToken,
+    scopes,
+    access,
+    refreshToken,
+    dpopKey,
+    generation: 0,
+  };
+  if (!signIn.mergeUserinfo) return record;
+  const userinfo = await fetchUserinfo(
+    provider,
+    new TokenSource(fixedToken(record), provider.http.timeoutMs),
+    sub,
+  );
+  return { ...record, userinfo: withoutProtocolClaims(userinfo) };
+}
+
+/** Redeems the code and stores a session. Gives the value for the session cookie. */
+export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<string> {
+  const { provider, keys, records, ender, logouts } = parts;
+  const dpopKey = provider.settings.dpop ? createDpopKey() : undefined;
+  const replaces = signIn.currentCookie && keys.sessionId(signIn.currentCookie);
+  const tokens = await redeem(provider, signIn, dpopKey);
+  const cookie = randomId();
+  const id = keys.sessionId(cookie);
+  let isStored = false;
+  try {
+    const record = await toRecord(provider, signIn, tokens, dpopKey);
+    const { sub } = record.signIn;
+    await signIn.admit(await applyClaimsSchema(provider.settings.claims, userClaims(record)), record);
+    isStored = true;
+    await records.create(id, record);
+    if (await logouts.covers(record.signIn)) {
+      throw new LanyardError('login_failed', 'The user was signed out at the provider during this sign-in.');
+    }
+    if (replaces) await ender.endReplaced(replaces, sub);
+    provider.emit({ type: 'login', sessionId: id, sub });
+    return cookie;
+  } catch (error) {
+    if (isStored) await records.remove(id).catch(() => {});
+    // A session that the browser keeps may share a grant with these tokens. If in doubt, assume that there is one.
+    if (!replaces || !(await records.read(replaces).catch(() => true))) ender.revoke(tokens);
+    throw hasCode(error, 'invalid_token') ? new LanyardError('login_failed', error.message) : error;
+  }
+}

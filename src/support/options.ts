@@ -1,0 +1,80 @@
+import * as z from 'zod';
+import { LanyardError } from '../errors.js';
+import { isObject, isSchema, type Schema } from './schema.js';
+
+/** Building blocks for checking options. Their messages never quote a value, which could be a secret. */
+
+const needs = (what: string) => ({
+  error: ({ input }: { input?: unknown }) =>
+    input === undefined ? 'is missing (is its environment variable set?)' : `must be ${what}`,
+});
+
+/** Trimmed, as values pasted into an .env file often end in a space or a newline. */
+export const text = z.string(needs('a string')).trim().min(1, 'is empty');
+export const flag = z.boolean(needs('true or false'));
+export const secondsOrZero = z.number(needs('a number of seconds')).min(0, 'must not be negative');
+export const seconds = secondsOrZero.positive('must be more than 0 seconds');
+
+export const url = text.transform((value, context) => {
+  const parsed = /^https?:\/\/\S+$/i.test(value) && URL.canParse(value) ? new URL(value) : undefined;
+  if (parsed && !parsed.username && !parsed.password && !parsed.host.includes('*')) return parsed;
+  const message = parsed
+    ? 'must not hold a user name, a password or a wildcard'
+    : 'must be a full URL that starts with https://, with no quotes or spaces';
+  context.issues.push({ code: 'custom', message, input: value });
+  return z.NEVER;
+});
+
+/** A list, or one string with spaces or commas between the entries. */
+export function list<Item extends z.ZodType>(item: Item) {
+  const split = (value: unknown) =>
+    typeof value === 'string' ? value.split(/[\s,]+/).filter(Boolean) : value;
+  const splitAll = (value: unknown) => (Array.isArray(value) ? value.flatMap(split) : split(value));
+  return z.preprocess(splitAll, z.array(item, needs('a list of strings')));
+}
+
+/** RFC 6749, 3.3. */
+export const scopeList = list(
+  text.regex(/^[\x21\x23-\x5b\x5d-\x7e]+$/, 'is not a scope name: remove any quotes'),
+);
+
+export const schema = z.custom<Schema<object>>(
+  isSchema,
+  'must be a Standard Schema, such as z.object({ ... })',
+);
+
+export function callback<Callback>() {
+  return z.custom<Callback>((value) => typeof value === 'function', 'must be a function');
+}
+
+/** An object that refuses unknown keys, and names the option that was probably meant. */
+export function group<Shape extends z.ZodRawShape>(shape: Shape) {
+  const plain = (name: string) => name.toLowerCase().replace(/[^a-z]/g, '');
+  const unknown = (key: string) => {
+    const meant = Object.keys(shape).find((name) => plain(name).startsWith(plain(key)));
+    return `has no option "${key}"${meant ? ` (did you mean "${meant}"?)` : ''}`;
+  };
+  return z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys' ? issue.keys.map(unknown).join(' and ') : 'must be an object',
+  });
+}
+
+export function badOption(name: string, problem: string): LanyardError {
+  return new LanyardError('invalid_config', `The option "${name}" ${problem}.`);
+}
+
+export function readOption<Output>(name: string, shape: z.ZodType<Output>, value: unknown): Output {
+  return readOptions(name, z.object({ [name]: shape }), { [name]: value })[name] as Output;
+}
+
+/** Checks the options given to the function called `owner`, and reports every fault by name. */
+export function readOptions<Output>(owner: string, shape: z.ZodType<Output>, options: unknown): Output {
+  if (!isObject(options)) throw new LanyardError('invalid_config', `${owner} needs an object of options.`);
+  const result = shape.safeParse(options);
+  if (result.success) return result.data;
+  const faults = result.error.issues.map(({ path, message }) =>
+    path.length > 0 ? `The option "${path.join('.')}" ${message}.` : `${owner} ${message}.`,
+  );
+  throw new LanyardError('invalid_config', faults.join(' '));
+}

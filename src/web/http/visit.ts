@@ -1,0 +1,38 @@
+/** What a guard reads of a request. */
+export interface Visit {
+  method: string;
+  /** The path and query. */
+  target: string;
+  header(name: string): string | null | undefined;
+}
+
+export function visitOf({ method, url, headers }: Request): Visit {
+  return {
+    method,
+    target: url.slice(url.indexOf('/', 'https://'.length)),
+    header: (name) => headers.get(name),
+  };
+}
+
+/** The router of Next.js fetches a link's target before it navigates there, also on a click. */
+export function isPrefetch(header: Visit['header']): boolean {
+  const purposes = ['sec-purpose', 'purpose', 'x-purpose', 'x-moz'].map(header).join();
+  return (
+    /prefetch|prerender|preview/i.test(purposes) || Boolean(header('next-router-prefetch') ?? header('rsc'))
+  );
+}
+
+export function isNavigation({ method, header }: Visit): boolean {
+  if (
+    (method !== 'GET' && method !== 'HEAD') ||
+    isPrefetch(header) ||
+    header('x-requested-with') === 'XMLHttpRequest'
+  ) {
+    return false;
+  }
+  if (header('sec-fetch-mode') === 'navigate') return true;
+  // Browsers send fetch metadata only to secure origins.
+  return (
+    (header('sec-fetch-dest') ?? 'document') === 'document' && (header('accept') ?? '').includes('text/html')
+  );
+}

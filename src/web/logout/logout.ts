@@ -1,0 +1,52 @@
+import { reportAs } from '../../events.js';
+import { endSessionUrl } from '../../provider/end-session.js';
+import type { Provider } from '../../provider/provider.js';
+import { type Ended, LOGOUT_WAIT_MS, type SessionLayer } from '../../session/layer.js';
+import { within } from '../../support/waiting.js';
+import { parseUrl } from '../../transport/urls.js';
+import type { Cookies } from '../http/cookies.js';
+import { type ErrorPageParts, logoutFailed } from '../http/error-pages.js';
+import { json, redirect } from '../http/responses.js';
+
+interface Parts extends ErrorPageParts {
+  provider: Provider;
+  settings: { logout: { atProvider: boolean; redirectUri?: string; params: Record<string, string> } };
+  layer: Pick<SessionLayer, 'signOut'>;
+  cookies: Cookies;
+}
+
+/** A browser always says where a POST came from. A request that says nothing is from no browser, so is no forgery. */
+function isSameOrigin({ headers }: Request, ours: string): boolean {
+  const origin = headers.get('origin');
+  const site = headers.get('sec-fetch-site');
+  if (site && site !== 'same-origin') return false;
+  // A page with Referrer-Policy: no-referrer sends Origin: null, even to itself.
+  if (origin) return origin === ours || (origin === 'null' && site === 'same-origin');
+  const referer = headers.get('referer');
+  return !referer || parseUrl(referer)?.origin === ours;
+}
+
+async function providerPage({ provider, settings }: Parts, { idToken }: Ended): Promise<URL | undefined> {
+  const { atProvider, redirectUri, params } = settings.logout;
+  if (!atProvider) return undefined;
+  const parameters = { ...(redirectUri && { post_logout_redirect_uri: redirectUri }), ...params };
+  const url = endSessionUrl(provider, idToken, parameters).catch(reportAs(provider.emit, 'logout'));
+  return within(url, LOGOUT_WAIT_MS, () => undefined);
+}
+
+export async function logout(parts: Parts, request: Request): Promise<Response> {
+  const { site, cookies, layer, settings } = parts;
+  if (!isSameOrigin(request, site.origin)) {
+    return json(403, { error: 'forbidden', message: `Logout must be posted from ${site.origin}.` });
+  }
+  try {
+    const cookie = cookies.session(request.headers.get('cookie'));
+    const ended = cookie && (await layer.signOut(cookie));
+    const [next] = ended ? await Promise.all([providerPage(parts, ended), ended.revoked]) : [];
+    const location = next ?? new URL(settings.logout.redirectUri ?? site.origin + site.home);
+    return redirect('POST', location.href, [cookies.clear(cookies.sessionName)]);
+  } catch (error) {
+    // The cookie stays, or the user could not try again.
+    return logoutFailed(parts, request, error);
+  }
+}

@@ -1,0 +1,85 @@
+import * as z from 'zod';
+import type { BrowserSealer } from '../../session/layer.js';
+import { digest, isId } from '../../support/random.js';
+import { KIB } from '../../transport/body.js';
+import type { Cookies } from '../http/cookies.js';
+
+export const ATTEMPT_MS = 10 * 60_000;
+const MAX_ATTEMPTS = 5;
+const MAX_BYTES = 3 * KIB;
+const TAG_LENGTH = 8;
+
+/** Attempt format 1. Released versions have set cookies of this shape: add only optional fields. */
+const format1 = z.object({
+  state: z.string(),
+  nonce: z.string(),
+  verifier: z.string(),
+  returnTo: z.string(),
+  startedAt: z.number(),
+  maxAge: z.number().optional(),
+  acr: z.array(z.string()).optional(),
+});
+
+/** A sign-in that has started and not yet come back. */
+export type Attempt = z.output<typeof format1>;
+
+/** Each attempt lives in a sealed cookie of its own, so tabs do not collide and the store holds nothing. */
+export class Attempts {
+  readonly #cookies: Cookies;
+  readonly #sealer: BrowserSealer;
+  readonly #prefix: string;
+
+  constructor(cookies: Cookies, sealer: BrowserSealer) {
+    this.#cookies = cookies;
+    this.#sealer = sealer;
+    this.#prefix = `${cookies.sessionName}.login.`;
+  }
+
+  /** `Set-Cookie` values that add the attempt, and drop the oldest ones that no longer fit. */
+  add(cookieHeader: string | null, attempt: Attempt): string[] {
+    const name = this.#nameFor(attempt.state);
+    const sealed = this.#sealer.seal('attempt', name, attempt);
+    const others = Object.entries(this.#cookies.parse(cookieHeader))
+      .filter(([name]) => name.startsWith(this.#prefix) && this.#isTag(name.slice(this.#prefix.length)))
+      .map(([name, value = '']) => ({ name, value, startedAt: this.#open(name, value)?.startedAt ?? 0 }))
+      // Browsers list cookies oldest first, which settles a tie.
+      .sort((a, b) => a.startedAt - b.startedAt)
+      .reverse();
+
+    const size = (name: string, value: string) => `${name}=${value}; `.length;
+    let bytes = size(name, sealed);
+    const dropped = others.filter((other, index) => {
+      bytes += size(other.name, other.value);
+      return other.startedAt === 0 || index + 1 >= MAX_ATTEMPTS || bytes > MAX_BYTES;
+    });
+    return [
+      this.#cookies.set(name, sealed, ATTEMPT_MS / 1000),
+      ...dropped.map(({ name }) => this.#cookies.clear(name)),
+    ];
+  }
+
+  /** The attempt that this browser started with this state. */
+  find(cookieHeader: string | null, state: string | undefined): Attempt | undefined {
+    if (!isId(state)) return undefined;
+    const name = this.#nameFor(state);
+    const attempt = this.#open(name, this.#cookies.parse(cookieHeader)[name] ?? '');
+    return attempt?.state === state ? attempt : undefined;
+  }
+
+  clear(attempt: Attempt): string {
+    return this.#cookies.clear(this.#nameFor(attempt.state));
+  }
+
+  #nameFor(state: string): string {
+    return this.#prefix + digest(state).slice(0, TAG_LENGTH);
+  }
+
+  #isTag(text: string): boolean {
+    return text.length === TAG_LENGTH && /^[\w-]+$/.test(text);
+  }
+
+  #open(name: string, sealed: string): Attempt | undefined {
+    const attempt = format1.safeParse(this.#sealer.open('attempt', name, sealed)).data;
+    return attempt && Date.now() - attempt.startedAt < ATTEMPT_MS ? attempt : undefined;
+  }
+}

@@ -1,0 +1,20 @@
+import type { Metadata } from '../../discovery/metadata.js';
+import { refreshTokenRequest } from '../../discovery/vendors.js';
+
+export interface StandingSettings {
+  scopes: string[];
+  authorizationParams: Record<string, string>;
+  refreshTokens: boolean;
+}
+
+/** The scopes and parameters that every sign-in asks this provider for. */
+export function standingRequest(
+  { scopes, authorizationParams, refreshTokens }: StandingSettings,
+  metadata: Metadata,
+): { scopes: string[]; params: Record<string, string> } {
+  const added = refreshTokens ? refreshTokenRequest(metadata) : { scopes: [] };
+  return {
+    scopes: [...new Set([...scopes, ...added.scopes])],
+    params: { ...added.params, ...authorizationParams },
+  };
+}
