@@ -1,5 +1,6 @@
 import { createAuth } from 'lanyard-oidc';
 import { expect, test } from 'vitest';
+import { Browser } from '../support/browser.js';
 import { BASE_URL, SECRET, startMock, watchRequests, watchTokens, world } from '../support/world.js';
 
 async function raw(mockOptions = {}) {
@@ -70,4 +71,66 @@ test('signIn gives a cookie for any user and claims, and says when the app uses 
   const other = createAuth({ ...(await startMock()).options, baseUrl: BASE_URL, secret: SECRET });
   await expect(mock.signIn(other)).rejects.toThrow('does not use this mock issuer');
   expect(() => mock.fail('tokens')).toThrow('endpoints are');
+});
+
+test.each([
+  ['code_verifier', 'x'.repeat(43), 'invalid_grant'],
+  ['redirect_uri', 'https://other.example/', undefined],
+])('a code with a wrong %s is refused, and only a wrong verifier spends it', async (field, wrong, after) => {
+  const { mock, signIn, post } = await raw();
+  const held = [];
+  const undo = mock.intercept('token', async (request) => {
+    held.push(Object.fromEntries(new URLSearchParams(await request.text())));
+    return new Response(null, { status: 503 });
+  });
+  await expect(signIn()).rejects.toThrow('the callback');
+  undo();
+  const redeem = async (changes) =>
+    (await (await post('oauth2/token', { ...held[0], ...changes })).json()).error;
+  expect([await redeem({ [field]: wrong }), await redeem({})]).toEqual(['invalid_grant', after]);
+  expect(mock.calls.reuse).toBe(0);
+});
+
+test.each([
+  ['none', 'code', 'code'],
+  ['consent', 'code', 'code'],
+  ['registration', 'code', 'code'],
+  ['login', 'asked', 'asked'],
+  ['consent login', 'asked', 'asked'],
+  ['select_account', 'asked', 'invalid_request'],
+  ['create', 'asked', 'invalid_request'],
+  ['none login', 'login_required', 'login_required'],
+  ['relogin', 'invalid_request', 'invalid_request'],
+])('prompt=%s for a signed-in user: %s, and on the eurofurence profile %s', async (prompt, ...expected) => {
+  async function outcome(profile) {
+    const { browser, login } = await world({}, { profile });
+    await browser.signIn(login);
+    const url = new URL((await browser.request(login)).next);
+    url.searchParams.set('prompt', prompt);
+    const { text, next } = await browser.request(url);
+    if (text.includes('Choose a test user')) return 'asked';
+    const query = new URL(next).searchParams;
+    return query.has('code') ? 'code' : query.get('error');
+  }
+  expect([await outcome('standard'), await outcome('eurofurence')]).toEqual(expected);
+});
+
+test('only the standard profile lists its prompt values', async () => {
+  const listed = async (profile) => {
+    const { issuer } = (await startMock({ profile })).options;
+    return (await (await fetch(`${issuer}.well-known/openid-configuration`)).json()).prompt_values_supported;
+  };
+  expect(await listed('standard')).toEqual(['none', 'login', 'consent', 'select_account', 'create']);
+  expect(await listed('eurofurence')).toBeUndefined();
+});
+
+test('logout hands the state back', async () => {
+  const { mock, issued } = await raw();
+  const query = new URLSearchParams({
+    id_token_hint: issued[0].id_token,
+    post_logout_redirect_uri: `${BASE_URL}/bye?from=shop`,
+    state: 'kept',
+  });
+  const { next } = await new Browser().request(`${mock.options.issuer}oauth2/sessions/logout?${query}`);
+  expect(next).toBe(`${BASE_URL}/bye?from=shop&state=kept`);
 });

@@ -6,6 +6,7 @@ import { escapeHtml, page, redirect } from '../../web/http/responses.js';
 import { epoch, type Grant, type Login, type State } from './state.js';
 
 const CODE_TTL_MS = 10 * 60_000;
+const PROMPTS_THAT_ASK = ['login', 'select_account', 'create'];
 
 /** Cookies are shared between ports, so each mock names its own. */
 function cookieName({ issuer }: State): string {
@@ -46,6 +47,10 @@ function answer(state: State, query: URLSearchParams, fields: Record<string, str
   return page(200, 'Going back to the app', body, { 'content-security-policy': "frame-ancestors 'none'" });
 }
 
+function promptsOf(query: URLSearchParams): string[] {
+  return query.get('prompt')?.split(' ').filter(Boolean) ?? [];
+}
+
 function fault({ profile }: State, query: URLSearchParams): [string, string] | undefined {
   if (query.get('response_type') !== 'code')
     return ['unsupported_response_type', 'Only "code" is supported.'];
@@ -54,6 +59,8 @@ function fault({ profile }: State, query: URLSearchParams): [string, string] | u
   if (!query.get('code_challenge') || query.get('code_challenge_method') !== 'S256') {
     return ['invalid_request', 'PKCE with S256 is required.'];
   }
+  if (!promptsOf(query).every((prompt) => profile.prompts.includes(prompt)))
+    return ['invalid_request', `The prompt may hold only ${profile.prompts.join(', ')}.`];
   const unknown = asWords(query.get('scope'))?.find((scope) => !profile.isScope(scope));
   return unknown ? ['invalid_scope', `The client may not ask for the scope ${unknown}.`] : undefined;
 }
@@ -61,7 +68,7 @@ function fault({ profile }: State, query: URLSearchParams): [string, string] | u
 function suffices(login: Login, query: URLSearchParams): boolean {
   const maxAge = query.get('max_age');
   const acr = asWords(query.get('acr_values'));
-  if (/login|select_account/.test(query.get('prompt') ?? '')) return false;
+  if (promptsOf(query).some((prompt) => PROMPTS_THAT_ASK.includes(prompt))) return false;
   return (
     (maxAge === null || epoch() - login.authTime < Number(maxAge)) && (!acr || acr.includes(login.acr ?? ''))
   );
@@ -106,8 +113,8 @@ export async function authorize(state: State, request: Request): Promise<Respons
   const known = loginOf(state, request);
   if (request.method !== 'POST') {
     if (known && suffices(known, query)) return issueCode(state, query, known);
-    return query.get('prompt') === 'none'
-      ? refuse('login_required', 'Nobody is signed in.')
+    return promptsOf(query).includes('none')
+      ? refuse('login_required', 'The user would have to sign in.')
       : signInPage(state, query);
   }
 

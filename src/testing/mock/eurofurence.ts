@@ -121,6 +121,7 @@ export function eurofurenceProfile(): Profile {
     apiPath: 'api/v2/me',
     metadata: () => ({}),
     sendsIss: false,
+    prompts: ['none', 'login', 'consent', 'registration'],
     isScope: (scope) => SCOPES.some((known) => known === scope),
     idTokenClaims: claimsOf,
     logoutToken: () => ({ claims: {}, header: {} }),

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { parseUrl } from '../../transport/urls.js';
 import { LOGOUT_EVENT } from '../../verify/logout-token.js';
 import { page, redirect } from '../../web/http/responses.js';
 import { loginOf } from './authorize.js';
@@ -34,6 +35,13 @@ export async function endLogins(state: State, matches: (login: Login) => boolean
   return (await Promise.all([...ended.values()].map((login) => report(state, login)))).every(Boolean);
 }
 
+function withState(address: string, state: string | null): string {
+  const url = parseUrl(address);
+  if (!url || !state) return address;
+  url.searchParams.set('state', state);
+  return url.href;
+}
+
 export async function endSession(state: State, request: Request): Promise<Response> {
   const query = new URL(request.url).searchParams;
   const hint = query.get('id_token_hint');
@@ -47,7 +55,6 @@ export async function endSession(state: State, request: Request): Promise<Respon
   }
   const sid = claims?.sid ?? loginOf(state, request)?.sid;
   await endLogins(state, (login) => login.sid === sid);
-  return next
-    ? redirect('GET', next)
-    : page(200, 'Signed out', '<p>You are signed out at the mock issuer.</p>');
+  if (!next) return page(200, 'Signed out', '<p>You are signed out at the mock issuer.</p>');
+  return redirect('GET', withState(next, query.get('state')));
 }

@@ -13,6 +13,8 @@ export interface Profile {
   metadata(issuer: string): Record<string, unknown>;
   /** Whether the callback carries `iss`. */
   sendsIss: boolean;
+  /** The values of `prompt` that are accepted. */
+  prompts: readonly string[];
   isScope(scope: string): boolean;
   idTokenClaims(user: MockUser, grant: Grant): object;
   logoutToken(login: Login): { claims: object; header: object };

@@ -16,6 +16,8 @@ const SCOPE_OF_CLAIM: Record<string, string> = {
   picture: 'profile',
 };
 
+const STANDARD_PROMPTS = ['none', 'login', 'consent', 'select_account', 'create'];
+
 /** Standard claims need their scope. Any others are always released. */
 function released(user: MockUser, { scopes }: Grant): object {
   return Object.fromEntries(
@@ -90,8 +92,11 @@ export const standardProfile: Profile = {
   metadata: (issuer) => ({
     introspection_endpoint: `${issuer}oauth2/introspect`,
     authorization_response_iss_parameter_supported: true,
+    prompt_values_supported: STANDARD_PROMPTS,
   }),
   sendsIss: true,
+  // The last is Hydra's own word for `create`.
+  prompts: [...STANDARD_PROMPTS, 'registration'],
   isScope: () => true,
   idTokenClaims: released,
   logoutToken: ({ sub }) => ({ claims: { sub, exp: epoch() + 120 }, header: { typ: 'logout+jwt' } }),

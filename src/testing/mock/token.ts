@@ -59,17 +59,15 @@ function reused(state: State, grant: Grant): Response {
 
 function redeemCode(state: State, form: URLSearchParams) {
   state.calls.code++;
-  const code = state.codes.get(form.get('code') ?? '');
+  const text = form.get('code') ?? '';
+  const code = state.codes.get(text);
   if (code?.used) return reused(state, code.grant);
-  const fits =
-    code?.redirectUri === form.get('redirect_uri') &&
-    code?.challenge === digest(form.get('code_verifier') ?? '');
-  if (!code || !fits || code.expiresAt <= Date.now()) {
-    return oauthError(
-      400,
-      'invalid_grant',
-      'The code is unknown or expired, or redirect_uri or code_verifier is wrong.',
-    );
+  if (!code || code.redirectUri !== form.get('redirect_uri') || code.expiresAt <= Date.now()) {
+    return oauthError(400, 'invalid_grant', 'The code is unknown or expired, or the redirect_uri is wrong.');
+  }
+  if (code.challenge !== digest(form.get('code_verifier') ?? '')) {
+    state.codes.delete(text);
+    return oauthError(400, 'invalid_grant', 'The code_verifier is wrong, so the code is now spent.');
   }
   code.used = true;
   return tokenResponse(state, code.grant);
