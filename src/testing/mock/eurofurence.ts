@@ -2,9 +2,8 @@ import { SCOPES } from '../../eurofurence/scopes.js';
 import { isObject } from '../../support/schema.js';
 import { page, redirect } from '../../web/http/responses.js';
 import type { MockUser } from './options.js';
-import type { Handler, Profile } from './profile.js';
 import { grantOf, protect, protocolRoutes } from './standard.js';
-import { bearerOf, type Grant, type State } from './state.js';
+import { bearerOf, type Grant, type Handler, type Profile, type State } from './state.js';
 import { introspection } from './token.js';
 
 const REQUESTS_PER_SECOND = 10;

@@ -2,8 +2,16 @@ import { authorize } from './authorize.js';
 import { clientForm } from './client-auth.js';
 import { endSession } from './logout.js';
 import type { MockUser } from './options.js';
-import type { Handler, Profile, Routes } from './profile.js';
-import { activeToken, bearerOf, epoch, type Grant, type State } from './state.js';
+import {
+  activeToken,
+  bearerOf,
+  epoch,
+  type Grant,
+  type Handler,
+  type Profile,
+  type Routes,
+  type State,
+} from './state.js';
 import { introspection, revoke, token } from './token.js';
 
 const SCOPE_OF_CLAIM: Record<string, string> = {

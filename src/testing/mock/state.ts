@@ -1,5 +1,4 @@
 import type { MockSettings, MockUser } from './options.js';
-import type { Profile } from './profile.js';
 import type { Signer } from './signer.js';
 
 export const ENDPOINT_NAMES = [
@@ -54,6 +53,25 @@ export interface Code {
   challenge: string;
   expiresAt: number;
   used: boolean;
+}
+
+export type Handler = (state: State, request: Request) => Response | Promise<Response>;
+
+/** Handlers by path, each with the endpoint that it counts as. A path that ends in a slash covers all below it. */
+export type Routes = Record<string, [MockEndpoint, Handler]>;
+
+/** What differs between the providers that the mock imitates. */
+export interface Profile {
+  routes: Routes;
+  apiPath: string;
+  metadata(issuer: string): Record<string, unknown>;
+  /** Whether the callback carries `iss`. */
+  sendsIss: boolean;
+  /** The values of `prompt` that are accepted. */
+  prompts: readonly string[];
+  isScope(scope: string): boolean;
+  idTokenClaims(user: MockUser, grant: Grant): object;
+  logoutToken(login: Login): { claims: object; header: object };
 }
 
 export interface State {
