@@ -12,11 +12,13 @@ export type Operation =
   | 'revocation'
   | 'logout'
   | 'backchannel_logout'
+  | 'frontchannel_logout'
   | 'request'
   | 'store';
 
 /** Something that works, but probably not as the operator wants. */
-export type WarningCode = 'memory_store' | 'no_refresh_token' | 'offline_access' | 'unreadable_session';
+export type WarningCode =
+  'memory_store' | 'no_refresh_token' | 'offline_access' | 'unreadable_session' | 'userinfo_refused';
 
 /** What `onEvent` receives. No event holds a token or a secret. */
 export type LanyardEvent =

@@ -1,6 +1,6 @@
-import { headers } from 'next/headers';
-import { redirect } from 'next/navigation';
-import { after } from 'next/server';
+import { headers } from 'next/headers.js';
+import { redirect } from 'next/navigation.js';
+import { after } from 'next/server.js';
 import type { Client } from '../client/client.js';
 import type { TokenRequirements } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';

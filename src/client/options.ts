@@ -2,11 +2,13 @@ import * as z from 'zod';
 import { locateIssuer } from '../discovery/issuer.js';
 import { ENDPOINTS, type Endpoints } from '../discovery/metadata.js';
 import type { LanyardEvent } from '../events.js';
-import type { ProviderSettings } from '../provider/provider.js';
+import type { AssertionAuth } from '../provider/client-auth.js';
+import type { ProviderSettings, Quirks } from '../provider/provider.js';
 import * as option from '../support/options.js';
-import type { Schema } from '../support/schema.js';
+import { isObject, type Schema } from '../support/schema.js';
 import type { Fetch } from '../transport/http.js';
 import { requireSecure } from '../transport/urls.js';
+import { ASYMMETRIC_ALGORITHMS } from '../verify/signature.js';
 import { type PrivateKeyAuth, readPrivateKey } from './private-key.js';
 
 /** Options of `createClient`, and of `createAuth`. Durations are seconds. */
@@ -17,7 +19,9 @@ export interface ClientOptions<Claims = object, Userinfo = object> {
   clientId: string | undefined;
   clientSecret?: string | undefined;
   /** Default: with a secret, whichever of post and basic each endpoint accepts; else `none`. */
-  clientAuth?: 'client_secret_post' | 'client_secret_basic' | 'none' | PrivateKeyAuth;
+  clientAuth?: 'client_secret_post' | 'client_secret_basic' | 'none' | PrivateKeyAuth | AssertionAuth;
+  /** The signature algorithms accepted on ID and logout tokens. Default: any asymmetric one that fits a published key. */
+  algorithms?: string | readonly string[];
   /** Further ID-token claims. A token that does not fit is refused. Types `session.user`. */
   claims?: Schema<Claims>;
   /** Further userinfo claims. Types `session.userinfo()`. */
@@ -48,14 +52,20 @@ export interface ClientOptions<Claims = object, Userinfo = object> {
   onEvent?: (event: LanyardEvent) => unknown;
 }
 
-/** A preset puts on its `endpoints`, under this key, what to tell the operator if one of them answers 404. */
-export const NOT_FOUND_HINT = Symbol.for('lanyard-oidc.not-found-hint');
+const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, 'HS256'];
+
+/** Where a preset puts its `Quirks` among the options. Registered, so that two copies of this module agree. */
+export const QUIRKS = Symbol.for('lanyard-oidc.quirks');
 
 export const clientShape = {
   issuer: option.url,
   clientId: option.text,
   clientSecret: option.text.optional(),
   clientAuth: z.unknown().optional(),
+  algorithms: option
+    .list(z.enum(ALGORITHMS, `must be one of ${ALGORITHMS.join(', ')}`))
+    .refine((names) => names.length > 0, 'must list at least one algorithm')
+    .optional(),
   claims: option.schema.optional(),
   userinfoClaims: option.schema.optional(),
   discoveryUrl: option.url.optional(),
@@ -105,10 +115,14 @@ function readClientAuth(clientAuth: unknown, hasSecret: boolean) {
     if (hasSecret) return clientAuth;
     throw option.badOption('clientSecret', `is missing, and "clientAuth" is "${clientAuth}"`);
   }
+  if (isObject(clientAuth) && 'assertion' in clientAuth) {
+    const shape = option.group({ assertion: option.callback<AssertionAuth['assertion']>() });
+    return option.readOption('clientAuth', shape, clientAuth);
+  }
   if (typeof clientAuth === 'object') return readPrivateKey(clientAuth);
   throw option.badOption(
     'clientAuth',
-    'must be "client_secret_post", "client_secret_basic", "none" or { privateKey }',
+    'must be "client_secret_post", "client_secret_basic", "none", { privateKey } or { assertion }',
   );
 }
 
@@ -122,6 +136,9 @@ export function clientSettings(
   if (!options.clientSecret && options.allowHS256) {
     throw option.badOption('clientSecret', 'is missing, and "allowHS256" needs it');
   }
+  if (options.algorithms?.includes('HS256') && !options.allowHS256) {
+    throw option.badOption('algorithms', 'lists HS256, which also needs "allowHS256"');
+  }
   const endpoints: Endpoints = {};
   for (const name of ENDPOINTS) {
     const url = options.endpoints[name];
@@ -132,7 +149,7 @@ export function clientSettings(
     issuer: located.issuer,
     discoveryUrl: secure('discoveryUrl', options.discoveryUrl ?? located.discoveryUrl),
     endpoints,
-    notFoundHint: (given as { endpoints?: { [NOT_FOUND_HINT]?: string } }).endpoints?.[NOT_FOUND_HINT],
+    quirks: (given as { [QUIRKS]?: Quirks })[QUIRKS] ?? {},
     clientAuth: readClientAuth(options.clientAuth, options.clientSecret !== undefined),
   };
 }

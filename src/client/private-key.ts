@@ -17,8 +17,8 @@ export interface PrivateKeyAuth {
   kid?: string;
   /** Default: the JWK's or `CryptoKey`'s own, else RS256, ES256, ES384, ES512 or Ed25519, by the kind of key. */
   alg?: string;
-  /** The assertion's `aud`. Default `token_endpoint`. Use `issuer` if the key serves several providers, or a URL. */
-  audience?: 'token_endpoint' | 'issuer' | `http${string}`;
+  /** The assertion's `aud`. Default `token_endpoint`. `endpoint` is the URL being called. Use `issuer` if the key serves several providers. */
+  audience?: 'token_endpoint' | 'endpoint' | 'issuer' | `http${string}`;
 }
 
 const ALGORITHMS: Record<string, string[]> = {
@@ -34,7 +34,10 @@ const shape = option.group({
   kid: option.text.optional(),
   alg: option.text.optional(),
   audience: option.text
-    .regex(/^(token_endpoint$|issuer$|https?:)/, 'must be "token_endpoint", "issuer" or a URL')
+    .regex(
+      /^(token_endpoint$|endpoint$|issuer$|https?:)/,
+      'must be "token_endpoint", "endpoint", "issuer" or a URL',
+    )
     .default('token_endpoint'),
 });
 

@@ -1,7 +1,8 @@
 import * as z from 'zod';
-import { type ClientOptions, NOT_FOUND_HINT } from '../client/options.js';
+import { type ClientOptions, QUIRKS } from '../client/options.js';
 import { locateIssuer } from '../discovery/issuer.js';
 import { LanyardError } from '../errors.js';
+import type { Quirks } from '../provider/provider.js';
 import * as option from '../support/options.js';
 import { isObject, type Schema } from '../support/schema.js';
 import type { AuthOptions } from '../web/options.js';
@@ -10,6 +11,7 @@ import {
   type EurofurenceUserinfo,
   type EurofurenceUserinfoV1,
   idTokenClaims,
+  liveClaims,
   userinfoClaims,
 } from './claims.js';
 import type { EurofurenceScope } from './scopes.js';
@@ -84,12 +86,13 @@ export function eurofurence(
     userinfo_endpoint: options.endpoints?.userinfo_endpoint ?? `${api}/userinfo`,
     introspection_endpoint: options.endpoints?.introspection_endpoint ?? `${api}/introspect`,
   };
-  if (version === 'v2') Object.defineProperty(endpoints, NOT_FOUND_HINT, { value: ONLY_V1 });
+  const quirks: Quirks = { liveClaims, notFoundHint: version === 'v2' ? ONLY_V1 : undefined };
   return {
     ...options,
     issuer,
     scopes: options.scopes ?? ['openid', 'profile', 'email', 'offline_access'],
     endpoints,
+    [QUIRKS]: quirks,
     introspectionAuth: options.introspectionAuth ?? 'bearer_secret',
     claims: both(idTokenClaims, 'claims', options.claims),
     userinfoClaims: both(userinfoClaims[version], 'userinfoClaims', options.userinfoClaims),

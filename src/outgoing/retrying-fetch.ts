@@ -9,9 +9,14 @@ const MAX_REDIRECTS = 20;
 
 export type Send = (url: URL, init: RequestInit) => Promise<Response>;
 
+/** Whether an answer speaks against the token that was sent. */
+export type RefusesToken = (response: Response, credential: Credential) => boolean;
+
+export const isUnauthorized = (response: Response) => response.status === 401 && !asksForNonce(response);
+
 function sendOnce(send: Send, call: Call, credential: Credential | undefined): Promise<Response> {
   const sendWith = (headers: Record<string, string>) =>
-    send(call.url, { method: call.method, headers, redirect: 'manual', ...call.init });
+    send(call.url, { method: call.method, headers, ...call.init });
   if (!credential) return sendWith(call.headers);
   const { access, dpopKey } = credential;
   if (!dpopKey) return sendWith({ authorization: `Bearer ${access.token.reveal()}`, ...call.headers });
@@ -27,7 +32,7 @@ async function sendAndFollow(send: Send, first: Call, credential: Credential) {
     const next = redirected(call, response);
     if (!next) {
       if (hops > 0) Object.defineProperty(response, 'redirected', { value: true });
-      return { response, call, refused: atOrigin && response.status === 401 && !asksForNonce(response) };
+      return { response, call, atOrigin };
     }
     discard(response);
     if (hops === MAX_REDIRECTS || call.redirect === 'error') {
@@ -42,7 +47,12 @@ async function sendAndFollow(send: Send, first: Call, credential: Credential) {
 }
 
 /** Sends a call with the source's token. On a 401 it gets a better token and replays the request, once. */
-export async function retryingFetch(send: Send, source: TokenSource, first: Call): Promise<Response> {
+export async function retryingFetch(
+  send: Send,
+  source: TokenSource,
+  first: Call,
+  refuses: RefusesToken = isUnauthorized,
+): Promise<Response> {
   const { signal } = first.init;
   signal?.throwIfAborted();
   let credential = await source.current(signal);
@@ -50,8 +60,8 @@ export async function retryingFetch(send: Send, source: TokenSource, first: Call
 
   for (let isReplay = false; ; isReplay = true) {
     // Only the request that was refused is replayed: a POST that answered with a redirect has taken effect.
-    const { response, call, refused } = await sendAndFollow(send, next, credential);
-    if (!refused) return response;
+    const { response, call, atOrigin } = await sendAndFollow(send, next, credential);
+    if (!atOrigin || !refuses(response, credential)) return response;
     const { origin } = first.url;
     if (credential.fresh) await source.noteRefusal(credential, origin).catch(() => {});
     if (isReplay) return response;

@@ -62,6 +62,12 @@ export class TokenSource {
     return this.#renew(state, this.#timeoutMs, signal);
   }
 
+  /** Renews now, unless that has happened since `generation`. */
+  async newerThan(generation: number): Promise<void> {
+    const state = await this.#token.read();
+    if (state.generation === generation) await this.#renew(state, this.#timeoutMs, undefined);
+  }
+
   /** After a 401 for a fresh token. Unless a later renewal killed it, renewing does not help at this origin. */
   async noteRefusal(refused: Credential, origin: string): Promise<void> {
     const state = await this.#token.read();

@@ -1,13 +1,35 @@
 import { LanyardError } from '../errors.js';
-import { explainNotFound, isProxyPage, providerFailure } from '../provider/failures.js';
+import { explainNotFound, isProxyPage, oauthError, providerFailure } from '../provider/failures.js';
 import type { Provider } from '../provider/provider.js';
 import { isObject } from '../support/schema.js';
-import { isOutageStatus, outage, PROVIDER } from '../transport/http.js';
+import { type Answer, isOutageStatus, outage, PROVIDER } from '../transport/http.js';
 import { asText } from '../transport/spelling.js';
 import { type Claims, normaliseClaims, type UserClaims } from '../verify/claims.js';
 import { toCall } from './call.js';
-import { retryingFetch, type Send } from './retrying-fetch.js';
+import { isUnauthorized, type RefusesToken, retryingFetch, type Send } from './retrying-fetch.js';
 import type { TokenSource } from './token-source.js';
+
+/** Salesforce answers an expired token with 403. One that names a missing scope, or comes from a proxy, says no such thing. */
+function mayBeAboutToken(answer: Answer): boolean {
+  const said = `${answer.headers.get('www-authenticate')} ${oauthError(answer)}`;
+  return answer.status === 403 && !isProxyPage(answer) && !said.includes('insufficient_scope');
+}
+
+async function ask(provider: Provider, source: TokenSource): Promise<Answer> {
+  const { http, discovery } = provider;
+  const url = await discovery.endpoint('userinfo_endpoint');
+  // Each answer is read whole before it is judged, and its response stands for it.
+  const answers = new WeakMap<Response, Answer>();
+  const answerOf = (response: Response) => answers.get(response) as Answer;
+  const send: Send = async (target, init) => {
+    const response = await http.send(PROVIDER, target, init, http.timeoutMs);
+    answers.set(response, await http.read(PROVIDER, url, response, http.timeoutMs));
+    return response;
+  };
+  const refuses: RefusesToken = (response, { access }) =>
+    isUnauthorized(response) || (access.expiresAt === undefined && mayBeAboutToken(answerOf(response)));
+  return answerOf(await retryingFetch(send, source, await toCall(url, { redirect: 'manual' }), refuses));
+}
 
 /** OpenID Connect Core 5.3. The answer counts only if it is about `sub`. */
 export async function fetchUserinfo(
@@ -15,14 +37,10 @@ export async function fetchUserinfo(
   source: TokenSource,
   sub: string,
 ): Promise<UserClaims> {
-  const { http, discovery } = provider;
-  const url = await discovery.endpoint('userinfo_endpoint');
-  const send: Send = (target, init) => http.send(PROVIDER, target, init, http.timeoutMs);
-  const response = await retryingFetch(send, source, await toCall(url, { redirect: 'manual' }));
-  const answer = await http.read(PROVIDER, url, response, http.timeoutMs);
+  const answer = await ask(provider, source);
   const { status, json } = answer;
 
-  if (status === 404) throw explainNotFound(providerFailure(answer), provider.settings.notFoundHint);
+  if (status === 404) throw explainNotFound(providerFailure(answer), provider.settings.quirks.notFoundHint);
   if (status >= 400 && !isOutageStatus(status) && !isProxyPage(answer)) {
     const code = status === 403 ? 'insufficient_scope' : 'provider_rejected';
     const cause =

@@ -1,7 +1,9 @@
 import type { CryptoKey } from 'jose';
 import * as openid from 'openid-client';
-import type { Metadata } from '../discovery/metadata.js';
+import type { EndpointName, Metadata } from '../discovery/metadata.js';
 import { badOption } from '../support/options.js';
+import { within } from '../support/waiting.js';
+import { asText } from '../transport/spelling.js';
 import type { SecretMethod } from './secret-methods.js';
 
 export interface SigningKey {
@@ -11,7 +13,13 @@ export interface SigningKey {
   audience: string;
 }
 
-export type AuthMethod = SecretMethod | 'none' | SigningKey;
+/** The client proves itself with a JWT that someone else has made, such as a workload identity. */
+export interface AssertionAuth {
+  /** Asked anew for each request to the provider. */
+  assertion: () => string | Promise<string>;
+}
+
+export type AuthMethod = SecretMethod | 'none' | SigningKey | AssertionAuth;
 
 export interface Credentials {
   clientId: string;
@@ -36,21 +44,43 @@ function basic(clientId: string, clientSecret: string): openid.ClientAuth {
   };
 }
 
+function givenAssertion(clientId: string, { assertion }: AssertionAuth, ms: number): openid.ClientAuth {
+  return async (_server, _client, body) => {
+    // What it throws may hold a credential, so it is not passed on.
+    const asked = (async () => assertion())().catch(() => undefined);
+    const jwt = asText(await within(asked, ms, () => undefined))?.trim();
+    if (!jwt) throw badOption('clientAuth.assertion', 'threw, took longer than "timeout", or gave no string');
+    body.set('client_id', clientId);
+    body.set('client_assertion_type', 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer');
+    body.set('client_assertion', jwt);
+  };
+}
+
+async function signedAssertion(key: SigningKey, metadata: Metadata, endpoint: EndpointName) {
+  const { issuer, token_endpoint } = metadata;
+  const named: Record<string, string | undefined> = { issuer, token_endpoint, endpoint: metadata[endpoint] };
+  return openid.PrivateKeyJwt(
+    { key: await key.load(), kid: key.kid },
+    {
+      [openid.modifyAssertion]: (header, payload) => {
+        // openid-client has only the name Ed25519, where older providers know only EdDSA.
+        header.alg = key.alg ?? header.alg;
+        payload.aud = key.audience in named ? named[key.audience] : key.audience;
+      },
+    },
+  );
+}
+
 export async function authenticate(
-  { clientId, clientSecret }: Credentials,
+  { clientId, clientSecret, timeout }: Credentials & { timeout: number },
   clientAuth: AuthMethod,
   metadata: Metadata,
+  endpoint: EndpointName,
 ): Promise<openid.ClientAuth> {
   if (typeof clientAuth === 'object') {
-    const key = { key: await clientAuth.load(), kid: clientAuth.kid };
-    return openid.PrivateKeyJwt(key, {
-      [openid.modifyAssertion]: (header, payload) => {
-        const { alg, audience } = clientAuth;
-        // openid-client has only the name Ed25519, where older providers know only EdDSA.
-        header.alg = alg ?? header.alg;
-        payload.aud = audience === 'issuer' || audience === 'token_endpoint' ? metadata[audience] : audience;
-      },
-    });
+    return 'assertion' in clientAuth
+      ? givenAssertion(clientId, clientAuth, timeout * 1000)
+      : signedAssertion(clientAuth, metadata, endpoint);
   }
   if (clientAuth === 'none' || !clientSecret) return openid.None();
   return clientAuth === 'client_secret_basic'

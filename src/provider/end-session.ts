@@ -1,4 +1,5 @@
 import * as openid from 'openid-client';
+import { isKeycloak } from '../discovery/vendors.js';
 import type { IdToken } from '../tokens/tokens.js';
 import { KIB } from '../transport/body.js';
 import type { Provider } from './provider.js';
@@ -7,16 +8,21 @@ import { configure } from './request.js';
 /** Proxies refuse response headers, and providers URLs, of much more than this. */
 const MAX_HINT_LENGTH = 6 * KIB;
 
+/** Hydra refuses the whole logout if it gets one of these without a hint. */
+const NEEDS_HINT = ['post_logout_redirect_uri', 'state'];
+
 /** RP-Initiated Logout 1.0. `undefined` if the provider has no such page. */
 export async function endSessionUrl(
   provider: Provider,
-  idToken: IdToken,
+  idToken: IdToken | undefined,
   parameters: Record<string, string>,
 ) {
-  if (!(await provider.discovery.metadata()).end_session_endpoint) return undefined;
-  const hint = idToken.reveal();
-  return openid.buildEndSessionUrl(await configure(provider, ['end_session_endpoint']), {
-    ...(hint.length <= MAX_HINT_LENGTH && { id_token_hint: hint }),
-    ...parameters,
-  });
+  const metadata = await provider.discovery.metadata();
+  if (!metadata.end_session_endpoint) return undefined;
+  const query = new URLSearchParams(parameters);
+  const hint = idToken?.reveal();
+  if (hint && hint.length <= MAX_HINT_LENGTH) query.set('id_token_hint', hint);
+  // Ending the session matters more than where the user lands. Keycloak is known to go by `client_id`.
+  else if (!isKeycloak(metadata)) for (const name of NEEDS_HINT) query.delete(name);
+  return openid.buildEndSessionUrl(await configure(provider, ['end_session_endpoint']), query);
 }

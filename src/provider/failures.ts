@@ -6,8 +6,6 @@ import { describeUrl } from '../transport/urls.js';
 
 /** A list, not a default: an error that we do not know must not sign anyone out. */
 const DEAD_GRANT = new Set([
-  'invalid_grant',
-  'invalid_request',
   'invalid_scope',
   'invalid_token',
   'invalid_refresh_token',
@@ -16,7 +14,6 @@ const DEAD_GRANT = new Set([
   'token_expired',
   'token_inactive',
   'scope_not_granted',
-  'access_denied',
   'account_selection_required',
   'consent_required',
   'interaction_required',
@@ -26,7 +23,25 @@ const DEAD_GRANT = new Set([
 const OUTAGE = new Set(['temporarily_unavailable', 'server_error', 'slow_down']);
 const BAD_CLIENT = new Set(['invalid_client', 'unauthorized_client']);
 
-/** The answer's error code. Never its description: some providers quote the token in it. */
+/** Providers use `invalid_request` and `access_denied` for anything, so only their words tell whose fault it is. */
+const ABOUT_CLIENT = /client[ _]?(secret|assertion|credential|auth)|client[ _]?id\b(?!.* (token|issuance))/i;
+const ABOUT_SET_UP = /grant[ _]type|dpop|missing|required|not (enabled|configured|supported)/i;
+const ABOUT_GRANT = /token(?![ _](endpoint|request))|\b(code|grant|session|user|account)\b/i;
+/** Hydra puts this before the reason for every `invalid_request`. */
+const PREAMBLE = /^The request is missing a required parameter, .*?malformed\./;
+
+/** For matching only. Some providers quote the token in it, so it never goes into an error. */
+function description({ json }: Answer): string {
+  const fields = isObject(json) ? [json.error_description, json.error_hint] : [];
+  return fields.map(asText).join(' ').slice(0, 1000).replace(PREAMBLE, '').trim();
+}
+
+function blamesGrant(answer: Answer): boolean {
+  const words = description(answer);
+  return ABOUT_GRANT.test(words) && !ABOUT_CLIENT.test(words) && !ABOUT_SET_UP.test(words);
+}
+
+/** The answer's error code. */
 export function oauthError({ json }: Answer): string | undefined {
   const code = isObject(json) ? asText(json.error)?.toLowerCase() : undefined;
   return code && /^[a-z]{1,16}(_[a-z]{1,16}){0,4}$/.test(code) ? code : undefined;
@@ -36,16 +51,27 @@ export function describeAnswer(answer: Answer): string {
   return oauthError(answer) ?? `HTTP ${answer.status}`;
 }
 
-/** Whether the token endpoint has said that this code or refresh token will never work again. */
+/**
+ * Whether the token endpoint has said that this code or refresh token will never work again. A wrong setting hits
+ * every session at once, so in doubt it has not.
+ */
 export function isDeadGrant(answer: Answer): boolean {
+  const { status, text } = answer;
+  const code = oauthError(answer) ?? '';
   // Glewlwyd.
-  if (answer.status === 400 && answer.text.trim() === '') return true;
-  return [200, 400, 401, 403].includes(answer.status) && DEAD_GRANT.has(oauthError(answer) ?? '');
+  if (status === 400 && text.trim() === '') return true;
+  if (![200, 400, 401, 403].includes(status)) return false;
+  if (code === 'invalid_grant') return true;
+  // LemonLDAP gives no reason.
+  if (code === 'invalid_request') return status === 400 && (!description(answer) || blamesGrant(answer));
+  if (code === 'access_denied') return status !== 401 && blamesGrant(answer);
+  return DEAD_GRANT.has(code) && !ABOUT_CLIENT.test(description(answer));
 }
 
 /** A 400 that does not say what is wrong, so it may be about the client as well as about the token. */
 export function isVagueRefusal(answer: Answer): boolean {
-  return answer.status === 400 && (oauthError(answer) ?? 'invalid_request') === 'invalid_request';
+  const code = oauthError(answer) ?? 'invalid_request';
+  return answer.status === 400 && code === 'invalid_request' && !blamesGrant(answer);
 }
 
 /** Some providers refuse credentials or a token in a few plain words. Any other text is from something in between. */
@@ -56,7 +82,10 @@ export function isProxyPage({ json, text, status }: Answer): boolean {
 
 export function isBadClient(answer: Answer): boolean {
   const code = oauthError(answer);
-  return code ? BAD_CLIENT.has(code) : answer.status === 401 || answer.status === 403;
+  if (answer.ok && !code) return false;
+  if (isOutageStatus(answer.status) || OUTAGE.has(code ?? '') || isDeadGrant(answer)) return false;
+  if (answer.status === 401 || ABOUT_CLIENT.test(description(answer))) return true;
+  return code ? BAD_CLIENT.has(code) : answer.status === 403;
 }
 
 /** Any other refusal is an outage or the operator's fault. */

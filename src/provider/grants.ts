@@ -23,6 +23,8 @@ export interface Access {
 export interface Tokens {
   access: Access;
   refreshToken?: RefreshToken;
+  /** Where the provider says that an unused refresh token dies. */
+  refreshLife?: { renewAt: number; expiresAt: number };
   idToken?: IdToken;
   scopes?: string[];
 }
@@ -44,6 +46,11 @@ function lifetime(expiresIn: number | undefined): Omit<Access, 'token'> {
   const ms = Math.min(expiresIn, 2 ** 31) * 1000;
   const expiresAt = Date.now() + ms;
   return { expiresAt, renewAt: expiresAt - Math.min(RENEW_MARGIN_MS, ms / 4) };
+}
+
+function refreshLife(expiresIn: number | undefined): Tokens['refreshLife'] {
+  const { expiresAt } = lifetime(expiresIn);
+  return expiresAt === undefined ? undefined : { expiresAt, renewAt: (Date.now() + expiresAt) / 2 };
 }
 
 function readAnswer(answer: Answer, expectedType: 'bearer' | 'dpop'): GrantResult {
@@ -77,6 +84,7 @@ function readAnswer(answer: Answer, expectedType: 'bearer' | 'dpop'): GrantResul
     outcome: 'granted',
     access: { token: new AccessToken(accessToken), ...lifetime(asNumber(body.expires_in)) },
     refreshToken,
+    refreshLife: refreshLife(asNumber(body.refresh_expires_in ?? body.refresh_token_expires_in)),
     idToken: idToken ? new IdToken(idToken) : undefined,
     scopes: scopes?.length ? scopes : undefined,
   };

@@ -43,7 +43,7 @@ export async function introspect(provider: Provider, token: string): Promise<Int
   const answer = await callProvider(provider, ['introspection_endpoint'], request, { auth });
   // What oidc-provider says of any JWT.
   if (answer.status === 400 && oauthError(answer) === 'unsupported_token_type') return { active: false };
-  if (!answer.ok) throw explainNotFound(providerFailure(answer), settings.notFoundHint);
+  if (!answer.ok) throw explainNotFound(providerFailure(answer), settings.quirks.notFoundHint);
 
   const body = isObject(answer.json) ? answer.json : {};
   if (body.active === false || body.active === 'false') return { active: false };

@@ -3,16 +3,25 @@ import { Discovery, type DiscoverySettings } from '../discovery/metadata.js';
 import { createEmitter, type Emit, type LanyardEvent, onceEach, reportAs } from '../events.js';
 import type { Schema } from '../support/schema.js';
 import { type Fetch, Http } from '../transport/http.js';
+import type { Claims } from '../verify/claims.js';
 import type { Trust } from '../verify/trust.js';
 import type { Credentials } from './client-auth.js';
 import { SecretMethods } from './secret-methods.js';
+
+/** What a preset knows of its provider, beyond what options can say. */
+export interface Quirks {
+  /** What to tell the operator if userinfo or introspection answers 404. */
+  notFoundHint?: string;
+  /** Set where userinfo takes every user's token and is the only live source. Gives its claims in the ID token's shape. */
+  liveClaims?: (userinfo: Claims) => Claims;
+}
 
 /** The options of a client, checked. Durations are seconds. */
 export interface ProviderSettings extends DiscoverySettings, Credentials {
   claims?: Schema<object>;
   userinfoClaims?: Schema<object>;
-  /** What to tell the operator if an endpoint that a preset chose answers 404. */
-  notFoundHint: string | undefined;
+  quirks: Quirks;
+  algorithms?: readonly string[];
   dpop: boolean;
   introspectionAuth: 'client_auth' | 'bearer_secret';
   introspectionCache: number;
@@ -35,7 +44,7 @@ export interface Provider {
 }
 
 export function createProvider(settings: ProviderSettings): Provider {
-  const { clientId, clientSecret, clockTolerance, tenants } = settings;
+  const { clientId, clientSecret, clockTolerance, tenants, algorithms } = settings;
   const emit = createEmitter(settings.onEvent);
   const http = new Http(settings.fetch, settings.timeout * 1000);
   const discovery = new Discovery(http, settings, reportAs(emit, 'discovery'));
@@ -47,7 +56,7 @@ export function createProvider(settings: ProviderSettings): Provider {
     warnOnce: onceEach(emit),
     http,
     discovery,
-    trust: { discovery, keys, clientId, clockTolerance, tenants, hmacKey },
+    trust: { discovery, keys, clientId, clockTolerance, tenants, algorithms, hmacKey },
     secretMethods: new SecretMethods(),
   };
 }

@@ -45,7 +45,8 @@ async function send(
     const error = answer.ok ? undefined : oauthError(answer);
     return Response.json({ error }, { status: 400, headers: nonce ? { 'dpop-nonce': nonce } : {} });
   };
-  await request(config).catch(() => {});
+  const thrown = await request(config).catch((error: unknown) => error);
+  if (thrown instanceof Error && thrown.cause instanceof LanyardError) throw thrown.cause;
   if (exchange) return exchange;
   throw new LanyardError(
     'invalid_config',
@@ -64,7 +65,7 @@ export async function callProvider(
   const { settings, discovery, secretMethods } = provider;
   const metadata = await discovery.metadata();
   const sendBy = async (method: AuthMethod) =>
-    send(provider, names, request, await authenticate(settings, method, metadata), timeoutMs);
+    send(provider, names, request, await authenticate(settings, method, metadata, names[0]), timeoutMs);
   return settings.clientAuth === 'client_secret'
     ? secretMethods.negotiate(names[0], metadata, sendBy)
     : sendBy(settings.clientAuth);

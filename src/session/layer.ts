@@ -2,9 +2,9 @@ import { Apis } from '../outgoing/api.js';
 import type { Provider } from '../provider/provider.js';
 import { guarded } from '../stores/guarded.js';
 import type { Store } from '../stores/store.js';
-import { Background } from '../support/waiting.js';
-import type { LogoutTokenClaims } from '../verify/logout-token.js';
+import { Background, within } from '../support/waiting.js';
 import { type Ended, LOGOUT_WAIT_MS, SessionEnder } from './logout/ender.js';
+import { LogoutMarkers } from './logout/logout-markers.js';
 import { ProviderLogouts } from './logout/provider-logout.js';
 import { SessionReader } from './reader.js';
 import { BrowserSealer } from './records/browser-sealer.js';
@@ -15,7 +15,7 @@ import type { Storage } from './records/storage.js';
 import { RefreshCoordinator } from './refresh/coordinator.js';
 import { Refresher } from './refresh/refresher.js';
 import { sessionToken } from './refresh/session-token.js';
-import { WriteRetrier } from './refresh/write-retrier.js';
+import { CLOSING_PATIENCE_MS, WriteRetrier } from './refresh/write-retrier.js';
 import { Revalidator } from './revalidator.js';
 import type { Session } from './session.js';
 import { createSessions, type Sessions } from './sessions.js';
@@ -30,6 +30,7 @@ export interface SessionSettings extends Lifetime {
   secrets: readonly [string, ...string[]];
   apis: URL[];
   revalidateMs: number | undefined;
+  revoke: boolean;
 }
 
 /** All that web/ may do with sessions. A `cookie` is the value of the session cookie. */
@@ -41,7 +42,7 @@ export interface SessionLayer {
   /** Gives the new cookie, or `undefined` if an earlier request has made the session and been given it. */
   signIn(signIn: SignIn & Redemption): Promise<string | undefined>;
   signOut(cookie: string): Promise<Ended | undefined>;
-  applyLogout(logout: LogoutTokenClaims): Promise<void>;
+  logouts: Pick<ProviderLogouts, 'backChannel' | 'frontChannel'>;
   /** Settles when the work that requests left running is done. */
   settled(): Promise<void>;
   close(): Promise<void>;
@@ -56,19 +57,29 @@ export function createSessionLayer(provider: Provider, settings: SessionSettings
   const background = new Background();
   const retrier = new WriteRetrier(provider.emit, settings.idleMs);
   const records = new Records(storage, settings, provider.emit);
-  const ender = new SessionEnder(provider, storage, records, background);
+  const ender = new SessionEnder(provider, storage, records, background, settings.revoke);
   const coordinator = new RefreshCoordinator(storage, records, background);
   const refresher = new Refresher({ provider, records, coordinator, ender, retrier, background });
   const tokenOf = (id: string) => sessionToken(storage, records, refresher, id);
   const revalidator = settings.revalidateMs
     ? new Revalidator({ provider, records, ender, background, tokenOf }, settings.revalidateMs)
     : undefined;
-  const logouts = new ProviderLogouts(storage, records, ender);
+  const markers = new LogoutMarkers(storage);
+  const logouts = new ProviderLogouts({
+    trust: provider.trust,
+    records,
+    markers,
+    ender,
+    idleMs: settings.idleMs,
+  });
+  const baseline = revalidator?.baseline.bind(revalidator);
   const apis = new Apis(provider, settings.apis);
   const reader = new SessionReader({
     keys: storage.keys,
     records,
     revalidator,
+    logouts,
+    refresher,
     services: { provider, apis, ender, tokenOf },
   });
   const { keys, sealer } = storage;
@@ -78,14 +89,15 @@ export function createSessionLayer(provider: Provider, settings: SessionSettings
     read: (header, cookieIn) => reader.forRequest(header, cookieIn),
     signIn: (signIn) =>
       redeemOnce({ storage, records, provider }, signIn, () =>
-        completeSignIn({ provider, keys, records, ender, logouts }, signIn),
+        completeSignIn({ provider, keys, records, ender, markers, baseline }, signIn),
       ),
     signOut: (cookie) => ender.end(keys.sessionId(cookie), 'user'),
-    applyLogout: (logout) => logouts.apply(logout),
+    logouts,
     settled: () => background.settled(),
-    close() {
+    async close() {
       retrier.close();
-      return background.settled();
+      await within(logouts.drained(), CLOSING_PATIENCE_MS, () => {});
+      await background.settled();
     },
   };
 }

@@ -3,9 +3,11 @@ import { ExpiringMap } from '../support/expiring-map.js';
 import { KIB } from '../transport/body.js';
 import type { IdTokenClaims } from '../verify/claims.js';
 import { applyClaimsSchema } from '../verify/id-token.js';
+import type { ProviderLogouts } from './logout/provider-logout.js';
 import type { Keyspace } from './records/keyspace.js';
 import { CACHE_CAPACITY, type Opened, type Records, type Stored } from './records/records.js';
 import { deepFreeze, userClaims } from './records/user-claims.js';
+import type { Refresher } from './refresh/refresher.js';
 import type { Revalidator } from './revalidator.js';
 import { LiveSession, type Session, type SessionServices } from './session.js';
 
@@ -15,6 +17,8 @@ interface Parts {
   keys: Keyspace;
   records: Records;
   revalidator: Revalidator | undefined;
+  logouts: Pick<ProviderLogouts, 'holdsLogoutOf'>;
+  refresher: Pick<Refresher, 'keepAlive'>;
   services: SessionServices;
 }
 
@@ -33,12 +37,13 @@ export class SessionReader {
     credential: string,
     cookieIn: (credential: string) => string | undefined,
   ): Promise<Session | undefined> {
-    const { records, revalidator } = this.#parts;
+    const { records, revalidator, logouts, refresher } = this.#parts;
     const known = this.#byCredential.get(credential);
     const id = known?.id ?? this.#idOf(cookieIn(credential));
     let stored = id === undefined ? undefined : await records.read(id, known);
     if (stored && revalidator?.isDue(stored)) stored = await revalidator.check(stored);
-    if (!stored) return undefined;
+    if (!stored || logouts.holdsLogoutOf(stored.record)) return undefined;
+    refresher.keepAlive(stored);
     const { opened } = stored;
     if (opened !== known && credential.length <= MAX_CREDENTIAL_LENGTH)
       this.#byCredential.set(credential, opened);
@@ -53,8 +58,9 @@ export class SessionReader {
   }
 
   async asItIs(stored: Stored | undefined): Promise<Session | undefined> {
-    const user = stored && (stored.opened.user ?? (await this.#makeUser(stored)));
-    return stored && user && new LiveSession(this.#parts.services, stored, user, stored.endsAt);
+    if (!stored || this.#parts.logouts.holdsLogoutOf(stored.record)) return undefined;
+    const user = stored.opened.user ?? (await this.#makeUser(stored));
+    return user && new LiveSession(this.#parts.services, stored, user, stored.endsAt);
   }
 
   #idOf(cookie: string | undefined): string | undefined {

@@ -1,25 +1,40 @@
+import { LanyardError } from '../errors.js';
 import { reportAs } from '../events.js';
 import { type RenewableToken, TokenSource } from '../outgoing/token-source.js';
 import { fetchUserinfo } from '../outgoing/userinfo.js';
 import type { Provider } from '../provider/provider.js';
 import { ExpiringMap } from '../support/expiring-map.js';
 import { type Background, within } from '../support/waiting.js';
+import type { Claims } from '../verify/claims.js';
 import type { SessionEnder } from './logout/ender.js';
+import { hasCustomClaims, hashesOf, withUserinfo } from './records/claim-updates.js';
+import type { SessionRecord } from './records/format.js';
 import type { Records, Stored } from './records/records.js';
+import { fixedToken } from './refresh/session-token.js';
 
 /** How long requests wait for the verdict. A slower one still ends the session, for the requests after it. */
 const WAIT_MS = 2_000;
 const RETRY_MS = 30_000;
 
+const USERINFO_REFUSES =
+  'Userinfo refuses good access tokens, perhaps as they are for another audience. "revalidateEvery" uses a refresh ' +
+  'as its check, which sees a revoked grant and the claims of the ID token.';
+
 interface Parts {
   provider: Provider;
   records: Records;
-  ender: SessionEnder;
+  ender: Pick<SessionEnder, 'end'>;
   background: Background;
   tokenOf(id: string): RenewableToken;
 }
 
-/** `session.revalidateEvery`: asks userinfo, now and then, whether the provider still accepts the user. */
+/** Userinfo has answered, and not with claims. A 401 counts even from a proxy, since only a refresh follows from it. */
+function isRefusal(error: unknown): error is LanyardError {
+  if (!(error instanceof LanyardError) || error.upstreamStatus === undefined) return false;
+  return !error.retryable || error.upstreamStatus === 401;
+}
+
+/** `session.revalidateEvery`: asks, now and then, whether the provider still accepts the user, and with which claims. */
 export class Revalidator {
   readonly #parts: Parts;
   readonly #everyMs: number;
@@ -27,10 +42,30 @@ export class Revalidator {
   readonly #running = new Map<string, Promise<void>>();
   /** Sessions whose last check gave no verdict. Kept here, since it may be the store that failed. */
   readonly #postponed = new ExpiringMap<{ expiresAt: number }>(10_000);
+  /** Whether userinfo took the last token that was known to be good. */
+  #takesGoodTokens: boolean | undefined;
 
   constructor(parts: Parts, everyMs: number) {
     this.#parts = parts;
     this.#everyMs = everyMs;
+    if (parts.provider.settings.quirks.liveClaims) this.#takesGoodTokens = true;
+  }
+
+  /**
+   * A suspended user gets the same 401 as a token for another audience. Only what userinfo said at sign-in tells
+   * them apart, so it is asked then, unless there is an `answer` already. A failure costs only that knowledge.
+   */
+  async baseline(record: SessionRecord, answer?: Claims): Promise<SessionRecord['lastUserinfo']> {
+    const { provider } = this.#parts;
+    const asking = async () =>
+      hashesOf(this.#accepted(answer ?? (await this.#fetch(fixedToken(record), record))));
+    const refused = (error: unknown) => {
+      if (!isRefusal(error) || error.retryable || error.upstreamStatus === 404) return undefined;
+      this.#takesGoodTokens = false;
+      provider.warnOnce('userinfo_refused', USERINFO_REFUSES);
+      return 'refused' as const;
+    };
+    return within(asking().catch(refused), WAIT_MS, () => undefined);
   }
 
   isDue({ id, record: { createdAt, checkedAt = createdAt } }: Stored): boolean {
@@ -38,21 +73,55 @@ export class Revalidator {
   }
 
   /** Gives the session as it stands after the check. */
-  async check({ id, record }: Stored): Promise<Stored | undefined> {
+  async check({ id }: Stored): Promise<Stored | undefined> {
     const { records, background } = this.#parts;
     if (!this.#running.has(id)) {
-      const asking = this.#ask(id, record.signIn.sub).finally(() => this.#running.delete(id));
+      const checking = this.#checkIfDue(id).finally(() => this.#running.delete(id));
       this.#running.set(
         id,
-        within(background.track(asking), WAIT_MS, () => {}),
+        within(background.track(checking), WAIT_MS, () => {}),
       );
     }
     await this.#running.get(id);
     return records.read(id);
   }
 
-  async #ask(id: string, sub: string): Promise<void> {
+  async #checkIfDue(id: string): Promise<void> {
+    const { records, provider } = this.#parts;
+    // Another request may have finished a check since ours read the record.
+    const latest = await records.read(id);
+    if (!latest || !this.isDue(latest)) return;
+    await this.#checkNow(latest).catch((error: unknown) => {
+      this.#postponed.set(id, { expiresAt: Date.now() + Math.min(this.#everyMs, RETRY_MS) });
+      reportAs(provider.emit, 'revalidation')(error);
+    });
+  }
+
+  /** Throws if there is no verdict. */
+  async #checkNow({ id, record }: Stored): Promise<void> {
     const { provider, records, ender, tokenOf } = this.#parts;
+    const { claims: schema, quirks } = provider.settings;
+    const answer = await this.#askUserinfo(id, record);
+    if (answer === 'banned') return void (await ender.end(id, 'grant_ended'));
+
+    const needsRefresh = !answer || (!quirks.liveClaims && hasCustomClaims(record));
+    const change = async (latest: SessionRecord) => ({
+      ...(answer ? await withUserinfo(latest, answer, schema, Boolean(quirks.liveClaims)) : latest),
+      ...(!needsRefresh && { checkedAt: Date.now() }),
+    });
+    // Claims that do not fit must not stand in the way of the refresh.
+    const saving = records.update(id, change);
+    await (needsRefresh ? saving.catch(reportAs(provider.emit, 'revalidation')) : saving);
+    if (!needsRefresh) return;
+    if (record.refreshToken)
+      await new TokenSource(tokenOf(id), provider.http.timeoutMs).newerThan(record.generation);
+    await records.update(id, (latest) => ({ ...latest, checkedAt: Date.now() }));
+  }
+
+  /** `undefined` if userinfo cannot say, so that a refresh must decide. */
+  async #askUserinfo(id: string, record: SessionRecord): Promise<Claims | 'banned' | undefined> {
+    const { provider, tokenOf } = this.#parts;
+    if (record.refreshToken && !(await provider.discovery.metadata()).userinfo_endpoint) return undefined;
     let refusedFreshToken = false;
     // Only a refusal of a fresh token proves anything, so this call may always refresh.
     const token: RenewableToken = {
@@ -62,19 +131,34 @@ export class Revalidator {
         refusedFreshToken = true;
       },
     };
-    // Another request may have finished a check since ours read the record.
-    const latest = await records.read(id);
-    if (!latest || !this.isDue(latest)) return;
     try {
-      await fetchUserinfo(provider, new TokenSource(token, provider.http.timeoutMs), sub);
-      await records.update(id, (record) => ({ ...record, checkedAt: Date.now() }));
+      return this.#accepted(await this.#fetch(token, record));
     } catch (error) {
-      if (refusedFreshToken) {
-        await ender.end(id, 'grant_ended');
-        return;
+      if (!isRefusal(error) || !record.refreshToken) throw error;
+      if (error.upstreamStatus !== 401 || error.retryable || !this.#tookTokensOf(record)) {
+        if (error.upstreamStatus === 404) reportAs(provider.emit, 'revalidation')(error);
+        else if (refusedFreshToken) provider.warnOnce('userinfo_refused', USERINFO_REFUSES);
+        return undefined;
       }
-      this.#postponed.set(id, { expiresAt: Date.now() + Math.min(this.#everyMs, RETRY_MS) });
-      reportAs(provider.emit, 'revalidation')(error);
+      if (refusedFreshToken) return 'banned';
+      throw error;
     }
+  }
+
+  #tookTokensOf({ lastUserinfo }: SessionRecord): boolean {
+    if (lastUserinfo === 'refused') return false;
+    return this.#takesGoodTokens ?? lastUserinfo !== undefined;
+  }
+
+  #accepted(answer: Claims): Claims {
+    this.#takesGoodTokens = true;
+    return this.#parts.provider.settings.quirks.liveClaims?.(answer) ?? answer;
+  }
+
+  async #fetch(token: RenewableToken, { signIn }: SessionRecord): Promise<Claims> {
+    const { provider } = this.#parts;
+    return {
+      ...(await fetchUserinfo(provider, new TokenSource(token, provider.http.timeoutMs), signIn.sub)),
+    };
   }
 }

@@ -15,6 +15,12 @@ export interface Peer {
 export const PROVIDER: Peer = { name: 'provider', unreachable: 'provider_unavailable', maxBytes: MIB };
 export const API: Peer = { name: 'API', unreachable: 'api_error', maxBytes: 16 * MIB };
 
+/**
+ * Laid over every request. Next.js replaces the global `fetch` with one that caches, to disk, and under some settings
+ * in spite of `no-store`. It leaves alone only what is marked as internal.
+ */
+const ALWAYS = { redirect: 'manual', cache: 'no-store', next: { internal: true } } as const;
+
 /** A response that has been read whole. It may hold tokens: never put one in an error. */
 export interface Answer {
   url: URL;
@@ -50,10 +56,7 @@ export class Http {
   async send(peer: Peer, url: URL, init: RequestInit, ms?: number): Promise<Response> {
     if (ms === undefined) {
       try {
-        return await (this.#fetch ?? fetch)(
-          url.href,
-          init.redirect === 'manual' ? init : { ...init, redirect: 'manual' },
-        );
+        return await (this.#fetch ?? fetch)(url.href, { ...init, ...ALWAYS });
       } catch (error) {
         throw networkFailure(peer, url, error, init.signal);
       }

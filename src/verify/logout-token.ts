@@ -4,7 +4,7 @@ import { verifyJwt } from './jwt.js';
 import { refusal, type Trust } from './trust.js';
 
 export const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout';
-const MAX_AGE = 5 * 60;
+export const LOGOUT_TOKEN_MAX_AGE = 5 * 60;
 
 /** A verified back-channel logout token. It has `sid`, `sub` or both. */
 export interface LogoutTokenClaims {
@@ -29,7 +29,7 @@ export async function verifyLogoutToken(trust: Trust, jwt: string): Promise<Logo
   // PHP encodes an empty object as [].
   if (typeof event !== 'object' || event === null) throw refuse('events', 'it is not a logout event');
   if (claims.nonce !== undefined) throw refuse('nonce', 'it has one, as only an ID token may');
-  if (Date.now() / 1000 - iat > MAX_AGE) throw refuse('iat', 'it is more than 5 minutes old');
+  if (Date.now() / 1000 - iat > LOGOUT_TOKEN_MAX_AGE) throw refuse('iat', 'it is more than 5 minutes old');
   if (claims.sub === null || claims.sub === '') delete claims.sub;
   if (claims.sub !== undefined && typeof claims.sub !== 'string') throw refuse('sub', 'not a string');
   if (claims.sid === undefined && claims.sub === undefined) throw refuse('sid', 'it has neither sid nor sub');

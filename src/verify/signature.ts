@@ -15,6 +15,9 @@ export const ASYMMETRIC_ALGORITHMS: readonly string[] = [
   'Ed25519',
 ];
 
+/** Two names of one algorithm (RFC 9864). */
+const canonical = (alg: string) => (alg === 'EdDSA' ? 'Ed25519' : alg);
+
 /** A provider's tokens nearly all have the same header. */
 let last: { text: string; header: JWSHeaderParameters } | undefined;
 
@@ -54,13 +57,16 @@ export async function signedPayload(
   refuse: Refuse,
 ): Promise<Uint8Array | undefined> {
   const [alg = '', kid] = [asText(header.alg), asText(header.kid)];
+  const name = /^(none|Ed\w{3,5}|[A-Z]{2}\d{3}K?)$/i.test(alg) ? alg : 'unknown';
+  if (trust.algorithms && !trust.algorithms.some((listed) => canonical(listed) === canonical(alg))) {
+    throw refuse('signature', `its algorithm (alg) is ${name}, which "algorithms" does not list`);
+  }
   if (alg === 'HS256') {
     if (trust.hmacKey) return tryKeys(jwt, [trust.hmacKey]);
     const fix = 'give the client an asymmetric signing key at the provider, or set "allowHS256"';
     throw refuse('signature', `its algorithm (alg) is HS256; ${fix}`);
   }
   if (!ASYMMETRIC_ALGORITHMS.includes(alg)) {
-    const name = /^(none|[A-Z]{2}\d{3}K?)$/i.test(alg) ? alg : 'unknown';
     throw refuse('signature', `its algorithm (alg) is ${name}, which is not accepted`);
   }
   const known = await trust.keys.current();

@@ -9,6 +9,8 @@ export interface Trust {
   clientId: string;
   clockTolerance: number;
   tenants: readonly string[] | undefined;
+  /** If set, only these signature algorithms are accepted. */
+  algorithms: readonly string[] | undefined;
   /** The client secret, only where the app has opted in to HS256. */
   hmacKey: Uint8Array | undefined;
 }

@@ -1,4 +1,5 @@
 import { type Client, clientFor } from '../client/client.js';
+import { GOOGLE } from '../discovery/issuer.js';
 import { createProvider } from '../provider/provider.js';
 import { createSessionLayer, type Sessions } from '../session/layer.js';
 import type { Session } from '../session/session.js';
@@ -59,6 +60,8 @@ export function createAuth<Claims extends object = object, Userinfo extends obje
     idleMs: idleTimeout * 1000,
     maxAgeMs: maxAge * 1000,
     revalidateMs: revalidateEvery && revalidateEvery * 1000,
+    // Google ends all of a user's tokens with any one, and so their sessions on other devices.
+    revoke: settings.logout.revoke ?? client.issuer !== GOOGLE,
   });
   const site = new Site(settings.baseUrl, settings.routes);
   const cookies = new Cookies(site, cookieName);

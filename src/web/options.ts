@@ -9,6 +9,7 @@ import { isStore, type Store } from '../stores/store.js';
 import * as option from '../support/options.js';
 import { requireSecure } from '../transport/urls.js';
 import type { OnError } from './http/error-pages.js';
+import type { RoutePaths } from './http/site.js';
 import type { Login } from './sign-in/admission.js';
 
 const DAY = 24 * 60 * 60;
@@ -35,8 +36,14 @@ export interface AuthOptions<Claims = object, Userinfo = object> extends ClientO
   par?: boolean;
   /** At sign-in, fill the gaps in `session.user` from userinfo. */
   mergeUserinfo?: boolean;
-  /** Paths under `baseUrl`. Default `/auth/login`, `/auth/callback`, `/auth/logout`, `/auth/backchannel-logout`. */
-  routes?: { login?: string; callback?: string; logout?: string; backchannelLogout?: string };
+  /** Paths under `baseUrl`. Default `/auth/login`, `/auth/callback`, `/auth/logout`, `/auth/backchannel-logout` and so on. */
+  routes?: {
+    login?: string;
+    callback?: string;
+    logout?: string;
+    backchannelLogout?: string;
+    frontchannelLogout?: string;
+  };
   session?: {
     /** Default 7 days. */
     idleTimeout?: number;
@@ -44,7 +51,7 @@ export interface AuthOptions<Claims = object, Userinfo = object> extends ClientO
     maxAge?: number;
     /** Default `lanyard`. On https it gets the prefix `__Host-`. */
     cookieName?: string;
-    /** Ask userinfo this often whether the provider still accepts the user. Off by default. */
+    /** Ask the provider this often whether it still accepts the user, and for their claims. Off by default. */
     revalidateEvery?: number;
   };
   logout?: {
@@ -54,6 +61,12 @@ export interface AuthOptions<Claims = object, Userinfo = object> extends ClientO
     redirectUri?: string;
     /** Added to the end-session request. */
     params?: Readonly<Record<string, string>>;
+    /** Revoke the tokens wherever a session ends or a sign-in is refused. Default true, but false for Google. */
+    revoke?: boolean;
+    /** Send the ID token to the end-session page. Default true. */
+    idTokenHint?: boolean;
+    /** Serve `/auth/frontchannel-logout`, for a provider that reports logouts in a frame. */
+    frontChannel?: boolean;
   };
   /** Runs before a session is stored. Throw, or return `false`, `null` or `0`, to refuse the user. `undefined` admits. */
   onLogin?: (login: Login<Claims>) => unknown;
@@ -97,8 +110,8 @@ const authShape = {
       callback: route('/auth/callback'),
       logout: route('/auth/logout'),
       backchannelLogout: route('/auth/backchannel-logout'),
+      frontchannelLogout: route('/auth/frontchannel-logout'),
     })
-    .refine((routes) => new Set(Object.values(routes)).size === 4, 'must have four different paths')
     .prefault({}),
   session: option
     .group({
@@ -116,6 +129,9 @@ const authShape = {
         .refine((url) => option.url.safeParse(url).success, 'must be a full URL')
         .optional(),
       params: parameters.default({}),
+      revoke: option.flag.optional(),
+      idTokenHint: option.flag.default(true),
+      frontChannel: option.flag.default(false),
     })
     .prefault({}),
   onLogin: option.callback<(login: Login) => unknown>().optional(),
@@ -152,11 +168,22 @@ function checkAuthorizationParams(params: Record<string, string>): Record<string
   return params;
 }
 
+/** A route of a feature that is off is not served, so that it cannot shadow one of the app's own. */
+function servedRoutes({ routes, logout }: z.output<z.ZodObject<typeof authShape>>): RoutePaths {
+  const { frontchannelLogout, ...always } = routes;
+  const served = { ...always, ...(logout.frontChannel && { frontchannelLogout }) };
+  const paths = Object.values(served);
+  if (new Set(paths).size < paths.length)
+    throw option.badOption('routes', 'must have a different path for each');
+  return served;
+}
+
 export function readAuthOptions(options: unknown) {
   const read = option.readOptions('createAuth', option.group({ ...clientShape, ...authShape }), options);
   const web = {
     ...read,
     baseUrl: requireSecure('baseUrl', read.baseUrl, read.allowInsecureHttp),
+    routes: servedRoutes(read),
     secrets: readSecrets(read.secret),
     scopes: [...new Set(read.scopes.includes('openid') ? read.scopes : ['openid', ...read.scopes])],
     authorizationParams: checkAuthorizationParams(asStrings(read.authorizationParams)),

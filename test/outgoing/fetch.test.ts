@@ -3,7 +3,7 @@ import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import * as z from 'zod';
 import { freePort, serve } from '../support/http.js';
-import { editJson, failure, signedIn } from '../support/world.js';
+import { editJson, failure, signedIn, world } from '../support/world.js';
 
 /** Records what it receives, and answers with `answer(req, res, count)` or 200. */
 async function recorder(answer = (..._args) => false) {
@@ -187,9 +187,31 @@ describe('session.userinfo', () => {
     expect(await session.userinfo()).toEqual({ sub: 'alice', name: 'New Name' });
   });
 
+  test('Salesforce: refreshes once on a 403, if the life of the token is unknown', async () => {
+    const { mock, signIn } = await world();
+    const known = await signIn();
+    editJson(mock, 'token', { expires_in: undefined });
+    const { session } = await signIn();
+    mock.fail('userinfo', { status: 403, body: 'Bad_OAuth_Token', times: 2 });
+    await failure(known.session.userinfo());
+    expect([(await session.userinfo()).sub, mock.calls.refresh]).toEqual(['alice', 1]);
+    mock.fail('userinfo', { status: 403, body: 'Bad_OAuth_Token' });
+    for (let i = 0; i < 3; i++) await failure(session.userinfo());
+    expect(mock.calls.refresh).toBe(2);
+  });
+
   test("refuses another user's answer", async () => {
     const { session, mock } = await signedIn();
     editJson(mock, 'userinfo', { sub: 'bob' });
     await expect(session.userinfo()).rejects.toThrow('"sub" check');
   });
+});
+
+test('every request asks not to be cached, whatever its caller asks', async () => {
+  const inits = [];
+  const { session, mock } = await signedIn({ fetch: (url, init) => inits.push(init) && fetch(url, init) });
+  await session.fetch(mock.apiUrl, { cache: 'force-cache', next: { revalidate: 60 } });
+  expect(inits.map(({ cache, next }) => [cache, next])).toEqual(
+    Array(4).fill(['no-store', { internal: true }]),
+  );
 });

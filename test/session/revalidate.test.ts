@@ -1,9 +1,14 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { times } from '../support/http.js';
 import { advance, gate } from '../support/time.js';
-import { down, editJson, faultyStore, signedIn } from '../support/world.js';
+import { down, editJson, faultyStore, signedIn, world } from '../support/world.js';
 
-const setUp = (options = {}) => signedIn({ session: { revalidateEvery: 60 }, ...options });
+/** The counts start after the sign-in, which asks userinfo once. */
+async function setUp(options = {}) {
+  const made = await signedIn({ session: { revalidateEvery: 60 }, ...options });
+  made.mock.reset();
+  return made;
+}
 
 test('it is off by default', async () => {
   const { auth, cookie, mock } = await signedIn();
@@ -102,4 +107,66 @@ test('a new token that expired while the store held it back is no sign of a ban'
   advance(3601);
   expect(await auth.getSession(cookie)).toBeDefined();
   expect(mock.calls).toMatchObject({ refresh: 2, reuse: 0 });
+});
+
+describe('where userinfo refuses every token', () => {
+  const REFUSALS = [{ status: 401, body: { error: 'invalid_token' } }, { status: 401 }];
+
+  test.each(REFUSALS)('with %j, all stay with one warning, and a refresh is the check', async (refusal) => {
+    const { mock, auth, signIn, events } = await world({ session: { revalidateEvery: 300 } });
+    mock.fail('userinfo', refusal);
+    const users = [await signIn('alice'), await signIn('bob')];
+    const alive = () => Promise.all(users.map(async ({ cookie }) => Boolean(await auth.getSession(cookie))));
+    for (let round = 1; round <= 2; round++) {
+      advance(301);
+      expect([await alive(), await alive(), mock.calls.refresh]).toEqual([
+        [true, true],
+        [true, true],
+        2 * round,
+      ]);
+    }
+    expect(events.filter(({ type }) => /warning|failure/.test(type))).toMatchObject([
+      { code: 'userinfo_refused' },
+    ]);
+    mock.revokeGrants('bob');
+    advance(301);
+    expect(await alive()).toEqual([true, false]);
+  });
+
+  test('sessions from before revalidateEvery was set stay too', async () => {
+    const { mock, another, cookie } = await signedIn();
+    mock.fail('userinfo', REFUSALS[0]);
+    advance(301);
+    expect(await another({ session: { revalidateEvery: 300 } }).getSession(cookie)).toBeDefined();
+  });
+});
+
+test('a user who is suspended just after sign-in is caught by another process too', async () => {
+  const { mock, another, cookie } = await setUp();
+  mock.suspend('alice');
+  advance(61);
+  expect(await another().getSession(cookie)).toBeUndefined();
+});
+
+test("a proxy's 401 page bans nobody", async () => {
+  const { mock, auth, cookie } = await setUp();
+  mock.fail('userinfo', { status: 401 });
+  advance(61);
+  expect(await auth.getSession(cookie)).toBeDefined();
+});
+
+test('an outage of userinfo stops no sign-in', async () => {
+  const { mock, signIn } = await world({ session: { revalidateEvery: 60 } });
+  mock.fail('userinfo');
+  expect((await signIn()).session.user.sub).toBe('alice');
+});
+
+test.each([400, 403, 404])('after a %i with {} from userinfo, a refresh decides', async (status) => {
+  const { mock, auth, cookie } = await setUp();
+  mock.fail('userinfo', { status, body: {} });
+  advance(61);
+  expect([Boolean(await auth.getSession(cookie)), mock.calls.refresh]).toEqual([true, 1]);
+  mock.revokeGrants();
+  advance(61);
+  expect(await auth.getSession(cookie)).toBeUndefined();
 });

@@ -28,12 +28,34 @@ export class SessionEnder {
   readonly #storage: Storage;
   readonly #records: Records;
   readonly #background: Background;
+  readonly #revokes: boolean;
 
-  constructor(provider: Provider, storage: Storage, records: Records, background: Background) {
+  constructor(
+    provider: Provider,
+    storage: Storage,
+    records: Records,
+    background: Background,
+    revokes: boolean,
+  ) {
     this.#provider = provider;
     this.#storage = storage;
     this.#records = records;
     this.#background = background;
+    this.#revokes = revokes;
+  }
+
+  async endMany(
+    ids: string[],
+    reason: LogoutReason,
+    { only, revoke = true }: { only?: (record: SessionRecord) => boolean; revoke?: boolean },
+  ): Promise<void> {
+    const end = async (id: string) => {
+      const stored = await this.#records.read(id);
+      if (stored && only && !only(stored.record)) return;
+      const record = await this.#remove(id, reason);
+      if (record && revoke) this.revoke(record);
+    };
+    await Promise.all(ids.map(end));
   }
 
   async end(id: string, reason: LogoutReason): Promise<Ended | undefined> {
@@ -64,6 +86,7 @@ export class SessionEnder {
   }
 
   revoke({ refreshToken, access }: Revocable): Promise<void> {
+    if (!this.#revokes) return Promise.resolve();
     const token = refreshToken ?? access?.token;
     const send = async () => {
       const { revocation_endpoint } = await this.#provider.discovery.metadata();

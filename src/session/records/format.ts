@@ -2,6 +2,8 @@ import * as z from 'zod';
 import { type ErrorCode, isErrorCode } from '../../errors.js';
 import { AccessToken, IdToken, RefreshToken } from '../../tokens/tokens.js';
 
+const claims = z.record(z.string(), z.unknown());
+
 /**
  * Record format 1. Released versions have stored this shape: add only optional fields. Unknown fields are kept, so
  * that an older process does not drop what a newer one wrote. Times are milliseconds, except inside `signIn`.
@@ -24,7 +26,13 @@ const format1 = z.looseObject({
   }),
   /** The newest one that passed verification. */
   idToken: z.string().transform((text) => new IdToken(text)),
-  userinfo: z.record(z.string(), z.unknown()).optional(),
+  userinfo: claims.optional(),
+  /** Stand in for claims that the newest ID token left out. */
+  kept: claims.optional(),
+  /** Claims that changed at userinfo after the ID token last changed them. Without a `value`, the claim has gone. */
+  changed: z.record(z.string(), z.object({ value: z.unknown().optional() })).optional(),
+  /** A hash of each claim that userinfo last gave, or `refused` if it has not even taken the token of the sign-in. */
+  lastUserinfo: z.union([z.literal('refused'), z.record(z.string(), z.string())]).optional(),
   scopes: z.array(z.string()).readonly(),
   access: z.object({
     token: z.string().transform((text) => new AccessToken(text)),
@@ -35,6 +43,7 @@ const format1 = z.looseObject({
     .string()
     .transform((text) => new RefreshToken(text))
     .optional(),
+  refreshLife: z.object({ renewAt: z.number(), expiresAt: z.number() }).optional(),
   dpopKey: z.object({ x: z.string(), y: z.string(), d: z.string() }).optional(),
   generation: z.number(),
   /** Set from just before the refresh token is spent until the outcome is saved. */

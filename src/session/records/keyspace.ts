@@ -9,6 +9,7 @@ type Kind =
   | 'callback'
   | 'logout-sid'
   | 'logout-sub'
+  | 'logout-token'
   | 'attempt'
   | 'url';
 

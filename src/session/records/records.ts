@@ -37,6 +37,8 @@ export interface Stored {
   opened: Opened;
 }
 
+type Change = (record: SessionRecord) => SessionRecord | undefined | Promise<SessionRecord | undefined>;
+
 /** Session records in the store: sealing, lifetime and conditional writes. */
 export class Records {
   readonly #storage: Storage;
@@ -75,10 +77,10 @@ export class Records {
    * Writes what `change` makes of the record, starting over if another write came between. `change` gives
    * `undefined` to leave it alone. The result is the record as it then stands; a missing one is never created.
    */
-  async update(id: string, change: (record: SessionRecord) => SessionRecord | undefined) {
+  async update(id: string, change: Change) {
     for (let conflicts = 0; conflicts < MAX_WRITE_CONFLICTS; conflicts++) {
       const stored = await this.read(id);
-      const changed = stored && change(stored.record);
+      const changed = stored && (await change(stored.record));
       if (!changed) return stored?.record;
       const { key, sealed } = stored.opened;
       if (await this.#storage.store.replace(key, sealed, this.#seal(key, changed))) return changed;

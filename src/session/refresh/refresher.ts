@@ -6,11 +6,11 @@ import { requestGrant, type Tokens } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
 import { type Background, SharedWork, within } from '../../support/waiting.js';
 import type { IdToken, RefreshToken } from '../../tokens/tokens.js';
-import { applyClaimsSchema, peekClaims, verifyIdToken } from '../../verify/id-token.js';
+import { peekClaims, verifyIdToken } from '../../verify/id-token.js';
 import type { SessionEnder } from '../logout/ender.js';
+import { withIdToken } from '../records/claim-updates.js';
 import type { SessionRecord } from '../records/format.js';
-import type { Records } from '../records/records.js';
-import { userClaims } from '../records/user-claims.js';
+import type { Records, Stored } from '../records/records.js';
 import { type RefreshCoordinator, sessionEnded } from './coordinator.js';
 import type { WriteRetrier } from './write-retrier.js';
 
@@ -50,6 +50,14 @@ export class Refresher {
     );
   }
 
+  /** For an active user: renews, without waiting, a refresh token that would die unused. */
+  keepAlive({ id, readAt: now, record: { refreshLife, generation, backoff } }: Stored): void {
+    // One that has died is left alone. Presenting it would end a session that may never need it.
+    if (!refreshLife || now < refreshLife.renewAt || now >= refreshLife.expiresAt) return;
+    // A failure has its own event, and the next request tries again.
+    if (!backoff || backoff.until <= now) this.refresh(id, generation).catch(() => {});
+  }
+
   /** Set while the provider has answered and the store has not yet taken the answer. */
   obstacle(id: string): LanyardError | undefined {
     if (!this.#parts.retrier.isPending(id)) return undefined;
@@ -72,7 +80,7 @@ export class Refresher {
 
   async #granted(id: string, spent: SessionRecord, tokens: Tokens): Promise<SessionRecord> {
     const { provider, ender, retrier, background } = this.#parts;
-    const { access, idToken, refreshToken = spent.refreshToken, scopes = spent.scopes } = tokens;
+    const { access, idToken, refreshLife, refreshToken = spent.refreshToken, scopes = spent.scopes } = tokens;
     if (idToken && namesSomeoneElse(idToken, spent.signIn)) {
       ender.revoke(tokens);
       await retrier.run(id, () => ender.end(id, 'identity_changed'));
@@ -88,6 +96,7 @@ export class Refresher {
     const saved = await this.#save(id, spent, {
       access,
       refreshToken,
+      refreshLife,
       scopes,
       generation,
       backoff: undefined,
@@ -131,9 +140,8 @@ export class Refresher {
     const { idToken, signIn, generation } = candidate;
     const circumstances = { fromProvider: true, refreshed: true };
     await verifyIdToken(provider.trust, idToken.reveal(), { nonce: signIn.nonce }, circumstances);
-    await applyClaimsSchema(provider.settings.claims, userClaims(candidate));
     await records.update(id, (record) =>
-      record.generation === generation ? { ...record, idToken } : undefined,
+      record.generation === generation ? withIdToken(record, idToken, provider.settings.claims) : undefined,
     );
   }
 

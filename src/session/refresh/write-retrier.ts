@@ -2,7 +2,7 @@ import { type Emit, reportAs } from '../../events.js';
 
 const RETRY_INTERVAL_MS = 250;
 /** After `close()`, a store that stays down cannot hold up the shutdown for longer than this. */
-const CLOSING_PATIENCE_MS = 30_000;
+export const CLOSING_PATIENCE_MS = 30_000;
 
 /** Repeats store writes that must not be lost, because the provider has already acted. */
 export class WriteRetrier {

@@ -5,10 +5,10 @@ import { createDpopKey, type DpopKey } from '../../provider/dpop.js';
 import { requestGrant, type Tokens } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
 import { randomId } from '../../support/random.js';
-import { type IdTokenClaims, withoutProtocolClaims } from '../../verify/claims.js';
+import { type Claims, type IdTokenClaims, withoutProtocolClaims } from '../../verify/claims.js';
 import { applyClaimsSchema, verifyIdToken } from '../../verify/id-token.js';
 import type { SessionEnder } from '../logout/ender.js';
-import type { ProviderLogouts } from '../logout/provider-logout.js';
+import type { LogoutMarkers } from '../logout/logout-markers.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Keyspace } from '../records/keyspace.js';
 import type { Records } from '../records/records.js';
@@ -20,7 +20,9 @@ interface Parts {
   keys: Keyspace;
   records: Records;
   ender: SessionEnder;
-  logouts: Pick<ProviderLogouts, 'covers'>;
+  markers: Pick<LogoutMarkers, 'covers'>;
+  /** Set if the session will be revalidated. */
+  baseline?: (record: SessionRecord, userinfo?: Claims) => Promise<SessionRecord['lastUserinfo']>;
 }
 
 /** A code, with what its sign-in asked for. */
@@ -53,7 +55,7 @@ async function redeem(
 }
 
 async function toRecord(provider: Provider, signIn: SignIn, tokens: Tokens, dpopKey: DpopKey | undefined) {
-  const { access, idToken, refreshToken, scopes = signIn.scopes } = tokens;
+  const { access, idToken, refreshToken, refreshLife, scopes = signIn.scopes } = tokens;
   if (!idToken) {
     throw new LanyardError(
       'login_failed',
@@ -74,21 +76,28 @@ async function toRecord(provider: Provider, signIn: SignIn, tokens: Tokens, dpop
     scopes,
     access,
     refreshToken,
+    refreshLife,
     dpopKey,
     generation: 0,
   };
-  if (!signIn.mergeUserinfo) return record;
-  const userinfo = await fetchUserinfo(
-    provider,
-    new TokenSource(fixedToken(record), provider.http.timeoutMs),
-    sub,
-  );
-  return { ...record, userinfo: withoutProtocolClaims(userinfo) };
+  return record;
+}
+
+async function consultUserinfo(
+  { provider, baseline }: Parts,
+  record: SessionRecord,
+  merges: boolean,
+): Promise<SessionRecord> {
+  const source = new TokenSource(fixedToken(record), provider.http.timeoutMs);
+  const userinfo = merges
+    ? withoutProtocolClaims(await fetchUserinfo(provider, source, record.signIn.sub))
+    : undefined;
+  return { ...record, userinfo, lastUserinfo: await baseline?.(record, userinfo) };
 }
 
 /** Redeems the code and stores a session. Gives the value for the session cookie. */
 export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<string> {
-  const { provider, keys, records, ender, logouts } = parts;
+  const { provider, keys, records, ender, markers } = parts;
   const dpopKey = provider.settings.dpop ? createDpopKey() : undefined;
   const replaces = signIn.currentCookie && keys.sessionId(signIn.currentCookie);
   const tokens = await redeem(provider, signIn, dpopKey);
@@ -96,12 +105,16 @@ export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<stri
   const id = keys.sessionId(cookie);
   let isStored = false;
   try {
-    const record = await toRecord(provider, signIn, tokens, dpopKey);
+    const record = await consultUserinfo(
+      parts,
+      await toRecord(provider, signIn, tokens, dpopKey),
+      signIn.mergeUserinfo,
+    );
     const { sub } = record.signIn;
     await signIn.admit(await applyClaimsSchema(provider.settings.claims, userClaims(record)), record);
     isStored = true;
     await records.create(id, record);
-    if (await logouts.covers(record.signIn)) {
+    if (await markers.covers(record, signIn.startedAt)) {
       throw new LanyardError('login_failed', 'The user was signed out at the provider during this sign-in.');
     }
     if (replaces) await ender.endReplaced(replaces, sub);

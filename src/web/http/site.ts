@@ -1,8 +1,9 @@
 import { KIB } from '../../transport/body.js';
 import { parseUrl } from '../../transport/urls.js';
 
-export type RouteName = 'login' | 'callback' | 'logout' | 'backchannelLogout';
-export type RoutePaths = Record<RouteName, string>;
+export type RouteName = 'login' | 'callback' | 'logout' | 'backchannelLogout' | 'frontchannelLogout';
+/** The routes that are served. */
+export type RoutePaths = Partial<Record<RouteName, string>>;
 
 /** The app's public addresses. All come from `baseUrl`, and none from a request's headers. */
 export class Site {

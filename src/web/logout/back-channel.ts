@@ -1,13 +1,12 @@
 import { LanyardError } from '../../errors.js';
 import type { Provider } from '../../provider/provider.js';
 import type { SessionLayer } from '../../session/layer.js';
-import { verifyLogoutToken } from '../../verify/logout-token.js';
 import { readForm, single } from '../http/form.js';
 import { json, publicMessage } from '../http/responses.js';
 
 interface Parts {
-  provider: Pick<Provider, 'emit' | 'http' | 'trust'>;
-  layer: Pick<SessionLayer, 'applyLogout'>;
+  provider: Pick<Provider, 'emit' | 'http'>;
+  layer: Pick<SessionLayer, 'logouts'>;
 }
 
 /** Back-Channel Logout 1.0, 2.8. A 503 asks the provider to try again. */
@@ -17,7 +16,7 @@ export async function backchannelLogout({ provider, layer }: Parts, request: Req
   try {
     const jwt = single(form, 'logout_token');
     if (!jwt) throw new LanyardError('invalid_token', 'The form needs one logout_token.');
-    await layer.applyLogout(await verifyLogoutToken(provider.trust, jwt));
+    await layer.logouts.backChannel(jwt);
     return new Response(null, { status: 200, headers: { 'cache-control': 'no-store' } });
   } catch (error) {
     if (!(error instanceof LanyardError)) throw error;

@@ -10,7 +10,14 @@ import { json, redirect } from '../http/responses.js';
 
 interface Parts extends ErrorPageParts {
   provider: Provider;
-  settings: { logout: { atProvider: boolean; redirectUri?: string; params: Record<string, string> } };
+  settings: {
+    logout: {
+      atProvider: boolean;
+      idTokenHint: boolean;
+      redirectUri?: string;
+      params: Record<string, string>;
+    };
+  };
   layer: Pick<SessionLayer, 'signOut'>;
   cookies: Cookies;
 }
@@ -26,11 +33,16 @@ function isSameOrigin({ headers }: Request, ours: string): boolean {
   return !referer || parseUrl(referer)?.origin === ours;
 }
 
-async function providerPage({ provider, settings }: Parts, { idToken }: Ended): Promise<URL | undefined> {
-  const { atProvider, redirectUri, params } = settings.logout;
+async function providerPage(
+  { provider, settings }: Parts,
+  ended: Ended | undefined,
+): Promise<URL | undefined> {
+  const { atProvider, idTokenHint, redirectUri, params } = settings.logout;
   if (!atProvider) return undefined;
   const parameters = { ...(redirectUri && { post_logout_redirect_uri: redirectUri }), ...params };
-  const url = endSessionUrl(provider, idToken, parameters).catch(reportAs(provider.emit, 'logout'));
+  const url = endSessionUrl(provider, idTokenHint ? ended?.idToken : undefined, parameters).catch(
+    reportAs(provider.emit, 'logout'),
+  );
   return within(url, LOGOUT_WAIT_MS, () => undefined);
 }
 
@@ -41,8 +53,9 @@ export async function logout(parts: Parts, request: Request): Promise<Response> 
   }
   try {
     const cookie = cookies.session(request.headers.get('cookie'));
-    const ended = cookie && (await layer.signOut(cookie));
-    const [next] = ended ? await Promise.all([providerPage(parts, ended), ended.revoked]) : [];
+    const ended = cookie ? await layer.signOut(cookie) : undefined;
+    // Even with no session here, as after an idle time, the provider's may live and would sign the next person in.
+    const [next] = await Promise.all([providerPage(parts, ended), ended?.revoked]);
     const location = next ?? new URL(settings.logout.redirectUri ?? site.origin + site.home);
     return redirect('POST', location.href, [cookies.clear(cookies.sessionName)]);
   } catch (error) {

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { times } from '../../support/http.js';
 import { advance, epoch, eventually, gate } from '../../support/time.js';
 import {
   down,
@@ -143,4 +144,76 @@ test('a store too full for the marker still ends the sessions', async () => {
   const user = await signIn();
   store.before = (method) => method === 'add' && down();
   expect([await report({ sub: 'alice' }), await alive(user)]).toEqual([503, [false]]);
+});
+
+test.each(['sid', 'sub'])(
+  'after a logout by %s, a sign-in with the same sid works at once, and outlives a replay',
+  async (by) => {
+    const { mock, signIn, deliver, report, alive } = await setUp();
+    editIdToken(mock, { sid: 'alice' });
+    const first = await signIn();
+    const token = await logoutToken(mock, { [by]: 'alice' });
+    await deliver(token);
+    const second = await signIn();
+    expect([await deliver(token), await alive(first, second)]).toEqual([200, [false, true]]);
+    await report({ [by]: 'alice' });
+    expect(await alive(second)).toEqual([false]);
+  },
+);
+
+test.each(['sid', 'sub'])(
+  'a logout by %s wins over a code that is redeemed half a minute after it',
+  async (by) => {
+    const { mock, browser, login, report } = await setUp();
+    editIdToken(mock, { sid: 'alice' });
+    const link = await browser.callbackUrl(login);
+    await report({ [by]: 'alice' });
+    advance(30);
+    expect((await browser.go(link)).text).toContain('signed out at the provider');
+  },
+);
+
+test('a user whose form was open during the logout, and who authenticates after it, is admitted', async () => {
+  const { mock, browser, login, report } = await setUp();
+  editIdToken(mock, { sid: 'alice' });
+  const form = await browser.go(login);
+  await report({ sid: 'alice' });
+  advance(30);
+  expect((await browser.submit(form, { sub: 'alice' })).text).toBe('alice');
+});
+
+test.each(['store', 'key set'])(
+  'a logout that is sent once, in an outage of the %s, is applied after it',
+  async (what) => {
+    const store = faultyStore();
+    const { mock, auth, signIn, report, alive } = await setUp({ store });
+    const [alice, bob, carol] = [await signIn(), await signIn('bob'), await signIn('carol')];
+    await mock.rotateKeys();
+    if (what === 'store') store.before = down;
+    else mock.fail('jwks');
+    expect([await report({ sid: alice.session.sid }), await report({ sub: 'bob' })]).toEqual([503, 503]);
+    store.before = () => {};
+    mock.reset();
+    if (what === 'store') expect(await auth.getSession(alice.cookie)).toBeUndefined();
+    advance(5);
+    await auth.close();
+    expect([await alive(alice, bob, carol), mock.calls.revoke]).toEqual([[false, false, true], 2]);
+  },
+);
+
+test('300 held logouts cost the store that is down no more than one does', async () => {
+  const store = faultyStore();
+  const { auth, report } = await setUp({ store, onEvent() {} });
+  store.before = down;
+  await times(300, (i) => report({ sid: `sid-${i}` }));
+  const [keys, third] = [[], gate()];
+  store.before = (_method, key) => {
+    if (keys.push(key) === 3) third.open();
+    down();
+  };
+  await third.opened;
+  await new Promise(setImmediate);
+  expect(keys).toHaveLength(3);
+  store.before = () => {};
+  await auth.close();
 });

@@ -2,8 +2,11 @@ import { describe, expect, test } from 'vitest';
 import { advance, gate } from '../../support/time.js';
 import {
   BASE_URL,
+  browserFor,
+  editIdToken,
   editJson,
   faultyStore,
+  logoutToken,
   queueingOutage,
   signedIn,
   watchRequests,
@@ -59,7 +62,9 @@ test('with no refresh token the access token is revoked, and a second logout is 
   const token = await made.session.accessToken();
   await logout(made);
   expect(await made.auth.client.introspect(token)).toEqual({ active: false });
-  expect((await logout(made)).headers.get('location')).toBe(`${BASE_URL}/`);
+  expect((await logout(made)).headers.get('location')).toBe(
+    `${made.mock.options.issuer}oauth2/sessions/logout?client_id=mock-client`,
+  );
 });
 
 test.each(['is down', 'hangs'])('logout works in a new process while the provider %s', async (how) => {
@@ -109,4 +114,69 @@ test('after an outage of the store, the second try still revokes and goes to the
   await recover();
   expect((await logout(made)).headers.get('location')).toContain('id_token_hint');
   expect(made.mock.calls.revoke).toBe(1);
+});
+
+describe("with no hint, the provider's session still ends", () => {
+  const redirectUri = `${BASE_URL}/bye`;
+  const groups = Array.from({ length: 150 }, (_, i) => `/departments/a-rather-long-name-of-a-group-${i}`);
+
+  test.each([
+    ['after an idle time', { session: { idleTimeout: 900 } }, {}, 960],
+    ['with 150 groups', {}, { groups }, 0],
+    [
+      'with idTokenHint: false',
+      { logout: { redirectUri, idTokenHint: false, params: { state: 'x' } } },
+      {},
+      0,
+    ],
+  ])('%s', async (_name, options, claims, idle) => {
+    const { mock, browser, login } = await world({ logout: { redirectUri }, ...options });
+    mock.setUser({ sub: 'alice', ...claims });
+    await browser.signIn(login);
+    advance(idle);
+    const page = await browser.go(`${BASE_URL}/auth/logout`, { method: 'POST' });
+    expect([page.status, new URL(page.url).search]).toEqual([200, '?client_id=mock-client']);
+    expect((await browser.go(login)).text).toContain('Choose a test user');
+  });
+
+  test('and Keycloak, which goes by client_id, keeps its redirect', async () => {
+    const { mock, post } = await world({ logout: { redirectUri } });
+    editJson(mock, 'discovery', { token_endpoint: `${mock.options.issuer}protocol/openid-connect/token` });
+    const { searchParams } = new URL((await post('logout')).headers.get('location'));
+    expect(Object.fromEntries(searchParams)).toEqual({
+      client_id: 'mock-client',
+      post_logout_redirect_uri: redirectUri,
+    });
+  });
+});
+
+describe('logout.revoke', () => {
+  test('false leaves the tokens alone, however a session ends or is refused', async () => {
+    const made = await world({ logout: { revoke: false }, onLogin: ({ user }) => user.sub !== 'mallory' });
+    const { mock, auth, signIn, post } = made;
+    await logout({ post, ...(await signIn()) });
+    await (await signIn()).session.end();
+    await signIn('bob');
+    await post('backchannel-logout', {
+      body: new URLSearchParams({ logout_token: await logoutToken(mock, { sub: 'bob' }) }),
+    });
+    await expect(signIn('mallory')).rejects.toThrow('onLogin');
+    await auth.close();
+    expect([made.events.filter(({ type }) => type === 'logout').length, mock.calls.revoke]).toEqual([3, 0]);
+  });
+
+  test.each([
+    [undefined, 0],
+    [true, 1],
+  ])("%s at Google's issuer makes %i revocations", async (revoke, count) => {
+    const { mock, another } = await world();
+    const iss = 'https://accounts.google.com';
+    editJson(mock, 'discovery', { issuer: iss, authorization_response_iss_parameter_supported: false });
+    editIdToken(mock, { iss });
+    const discoveryUrl = `${mock.options.issuer}.well-known/openid-configuration`;
+    const auth = another({ issuer: iss, discoveryUrl, logout: { revoke } });
+    const browser = browserFor(auth);
+    await browser.go((await browser.callbackUrl(`${BASE_URL}/auth/login`)).replace(/&iss=[^&]*/, ''));
+    expect([await auth.sessions.endAll('alice'), mock.calls.revoke]).toEqual([1, count]);
+  });
 });
