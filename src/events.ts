@@ -22,13 +22,18 @@ export type WarningCode =
 
 /** What `onEvent` receives. No event holds a token or a secret. */
 export type LanyardEvent =
-  | { type: 'login'; sessionId: string; sub: string }
-  | { type: 'login_failed'; error: LanyardError }
-  | { type: 'refresh'; sessionId: string; sub: string; rotated: boolean }
-  | { type: 'refresh_failed'; sessionId: string; sub: string; error: LanyardError }
+  | ({ type: 'login'; sessionId: string; sub: string } & Timed)
+  | ({ type: 'login_failed'; error: LanyardError } & Timed)
+  | ({ type: 'refresh'; sessionId: string; sub: string; rotated: boolean } & Timed)
+  | ({ type: 'refresh_failed'; sessionId: string; sub: string; error: LanyardError } & Timed)
   | { type: 'logout'; sessionId: string; sub: string; reason: LogoutReason }
-  | { type: 'failure'; operation: Operation; error: LanyardError }
+  | ({ type: 'failure'; operation: Operation; error: LanyardError } & Timed)
   | { type: 'warning'; code: WarningCode; message: string };
+
+interface Timed {
+  /** The seconds that it took, if it waited for the provider. */
+  duration?: number;
+}
 
 export type Emit = (event: LanyardEvent) => void;
 
@@ -55,6 +60,16 @@ export function createEmitter(listener: (event: LanyardEvent) => unknown = logOp
   const deliver = async (event: LanyardEvent) => listener(event);
   return (event) => {
     deliver(event).catch(() => log('onEvent', `The listener threw on a "${event.type}" event.`));
+  };
+}
+
+/** Gives events the `duration` from now on. */
+export function timed(emit: Emit): Emit {
+  const started = performance.now();
+  return (event) => {
+    const value = Math.round(performance.now() - started) / 1000;
+    // Programs compare the `login` event whole, so there it does not show among the fields.
+    emit(Object.defineProperty(event, 'duration', { value, enumerable: event.type !== 'login' }));
   };
 }
 

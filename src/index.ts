@@ -6,6 +6,7 @@ export type { LanyardEvent } from './events.js';
 export type { TokenRequirements } from './incoming/access-token.js';
 export type { ApiClient } from './outgoing/api.js';
 export type { Introspection, TokenInfo } from './provider/introspection.js';
+export type { Health } from './session/health.js';
 export type { Session } from './session/session.js';
 export { memoryStore } from './stores/memory.js';
 export type { Store } from './stores/store.js';

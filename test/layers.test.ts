@@ -8,7 +8,7 @@ import { ROOT } from './support/command.js';
 const LAYERS = [
   ['.'],
   ['tokens'],
-  ['support'],
+  ['support', 'support/throttle'],
   ['transport'],
   ['discovery'],
   ['verify'],

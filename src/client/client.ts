@@ -1,5 +1,6 @@
 import type { Metadata } from '../discovery/metadata.js';
 import { LanyardError } from '../errors.js';
+import { timed } from '../events.js';
 import { checkAccessToken, readRequirements, type TokenRequirements } from '../incoming/access-token.js';
 import { Introspector } from '../incoming/introspector.js';
 import type { ApiClient } from '../outgoing/api.js';
@@ -44,10 +45,11 @@ export function clientFor<Claims>(provider: Provider): Client<Claims> {
     introspect: async (token) => introspector.introspect(revealAs(token, 'access_token', 'refresh_token')),
     async verifyAccessToken(token, requirements) {
       const wanted = readRequirements('verifyAccessToken', requirements);
+      const emit = timed(provider.emit);
       const info = await introspector.introspect(revealAs(token, 'access_token')).catch((error: unknown) => {
         // A guard answers these with a bare 503, so the operator hears of the cause here.
         if (error instanceof LanyardError && error.status >= 500) {
-          provider.emit({ type: 'failure', operation: 'introspection', error });
+          emit({ type: 'failure', operation: 'introspection', error });
         }
         throw error;
       });

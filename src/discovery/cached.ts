@@ -1,3 +1,4 @@
+import { type Emit, reportAs, timed } from '../events.js';
 import { SharedWork } from '../support/waiting.js';
 
 const FRESH_MS = 10 * 60_000;
@@ -7,15 +8,15 @@ const RETRY_MS = 1_000;
 export class Cached<T> {
   readonly #load: () => Promise<T>;
   readonly #maxAgeMs: number;
-  readonly #onFailure: (error: unknown) => void;
+  readonly #emit: Emit;
   readonly #loading = new SharedWork<T>();
   #copy: { value: T; loadedAt: number } | undefined;
   #failure: { error: unknown; at: number } | undefined;
 
-  constructor(load: () => Promise<T>, maxAgeMs: number, onFailure: (error: unknown) => void) {
+  constructor(load: () => Promise<T>, maxAgeMs: number, emit: Emit) {
     this.#load = load;
     this.#maxAgeMs = maxAgeMs;
-    this.#onFailure = onFailure;
+    this.#emit = emit;
   }
 
   /** Waits only when there is no copy, or the last good one is older than `maxAgeMs`. */
@@ -30,13 +31,14 @@ export class Cached<T> {
   reload(): Promise<T> {
     return this.#loading.run('', async () => {
       if (this.#failure && Date.now() - this.#failure.at < RETRY_MS) throw this.#failure.error;
+      const report = reportAs(timed(this.#emit), 'discovery');
       try {
         this.#copy = { value: await this.#load(), loadedAt: Date.now() };
         this.#failure = undefined;
         return this.#copy.value;
       } catch (error) {
         this.#failure = { error, at: Date.now() };
-        this.#onFailure(error);
+        report(error);
         throw error;
       }
     });

@@ -1,6 +1,7 @@
 import type { CryptoKey, JWK } from 'jose';
 import { createLocalJWKSet } from 'jose/jwks/local';
 import { LanyardError } from '../errors.js';
+import type { Emit } from '../events.js';
 import { isObject } from '../support/schema.js';
 import type { Http } from '../transport/http.js';
 import { asList, asText } from '../transport/spelling.js';
@@ -66,7 +67,7 @@ export class KeySet {
   readonly #keys: Cached<Keys>;
   #lastRefetch: { at: number; keys: Promise<Keys> } | undefined;
 
-  constructor(http: Http, discovery: Discovery, onFailure: (error: unknown) => void) {
+  constructor(http: Http, discovery: Discovery, emit: Emit) {
     const load = async () => {
       const url = await discovery.endpoint('jwks_uri');
       const fix = 'Check the provider, or set "endpoints.jwks_uri".';
@@ -74,7 +75,7 @@ export class KeySet {
       if (Array.isArray(keys)) return new Keys(keys);
       throw new LanyardError('invalid_response', `${describeUrl(url)} is not a key set. ${fix}`);
     };
-    this.#keys = new Cached(load, MAX_AGE_MS, onFailure);
+    this.#keys = new Cached(load, MAX_AGE_MS, emit);
   }
 
   current(): Keys | Promise<Keys> {

@@ -1,4 +1,5 @@
 import { LanyardError, quoted } from '../errors.js';
+import type { Emit } from '../events.js';
 import type { Http } from '../transport/http.js';
 import { asBoolean, asList, asText, withoutNulls } from '../transport/spelling.js';
 import { isSecure, parseUrl } from '../transport/urls.js';
@@ -65,8 +66,8 @@ export class Discovery {
   readonly #metadata: Cached<Metadata>;
   readonly #allowInsecureHttp: boolean;
 
-  constructor(http: Http, settings: DiscoverySettings, onFailure: (error: unknown) => void) {
-    this.#metadata = new Cached(() => load(http, settings), Number.POSITIVE_INFINITY, onFailure);
+  constructor(http: Http, settings: DiscoverySettings, emit: Emit) {
+    this.#metadata = new Cached(() => load(http, settings), Number.POSITIVE_INFINITY, emit);
     this.#allowInsecureHttp = settings.allowInsecureHttp;
   }
 

@@ -1,6 +1,7 @@
 import { LanyardError } from '../errors.js';
 import type { Provider } from '../provider/provider.js';
 import { isSchema, type Schema, validate } from '../support/schema.js';
+import { NO_DEADLINE_MS } from '../support/waiting.js';
 import type { AccessToken } from '../tokens/tokens.js';
 import { discard } from '../transport/body.js';
 import { API, isOutageStatus, retryAfter } from '../transport/http.js';
@@ -8,9 +9,6 @@ import { describeUrl, isSecure, parseUrl, requireSecure } from '../transport/url
 import { type Call, type FetchInput, toCall } from './call.js';
 import { retryingFetch } from './retrying-fetch.js';
 import type { TokenSource } from './token-source.js';
-
-/** The longest delay that a timer can hold. */
-const NO_DEADLINE_MS = 2 ** 31 - 1;
 
 /** Calls APIs with an access token that is renewed as needed. */
 export interface ApiClient {

@@ -16,7 +16,8 @@ export const isUnauthorized = (response: Response) => response.status === 401 &&
 
 function sendOnce(send: Send, call: Call, credential: Credential | undefined): Promise<Response> {
   const sendWith = (headers: Record<string, string>) =>
-    send(call.url, { method: call.method, headers, ...call.init });
+    // With credentials, the fetch of Node 24.14 and 24.15 throws on a 401 to a stream body.
+    send(call.url, { method: call.method, headers, ...call.init, credentials: 'omit' });
   if (!credential) return sendWith(call.headers);
   const { access, dpopKey } = credential;
   if (!dpopKey) return sendWith({ authorization: `Bearer ${access.token.reveal()}`, ...call.headers });

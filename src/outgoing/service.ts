@@ -1,6 +1,6 @@
 import type { LanyardError } from '../errors.js';
 import { createDpopKey } from '../provider/dpop.js';
-import { retryAt } from '../provider/failures.js';
+import { backoffMs } from '../provider/failures.js';
 import { requestGrant } from '../provider/grants.js';
 import type { Provider } from '../provider/provider.js';
 import { ExpiringMap } from '../support/expiring-map.js';
@@ -37,12 +37,16 @@ function serviceToken(provider: Provider, parameters: Record<string, string>): R
     renewing: false,
   };
 
-  const grant = async () => {
+  const grant = async (isWanted: () => boolean) => {
     if (backoff && Date.now() < backoff.until) throw backoff.error;
-    const result = await requestGrant(provider, 'client_credentials', parameters, state.dpopKey);
+    const permit = await provider.throttles.token.acquire('normal', isWanted);
+    const result = await requestGrant(provider, 'client_credentials', parameters, {
+      permit,
+      dpopKey: state.dpopKey,
+    });
     if (result.outcome !== 'granted') {
       const failures = (backoff?.failures ?? 0) + 1;
-      backoff = { until: retryAt(failures, result.error), failures, error: result.error };
+      backoff = { until: Date.now() + backoffMs(failures, result.error), failures, error: result.error };
       throw result.error;
     }
     backoff = undefined;
@@ -52,7 +56,8 @@ function serviceToken(provider: Provider, parameters: Record<string, string>): R
 
   return {
     read: async () => state,
-    renew: async (stale) => (stale.generation === state.generation ? granting.run('', grant) : state),
+    renew: async (stale, wait) =>
+      stale.generation === state.generation ? granting.run('', grant, wait) : state,
     pause: async (origin) => paused.set(origin, paused.get(origin) ?? { expiresAt: Date.now() + PAUSE_MS }),
     isPaused: async (origin) => paused.get(origin) !== undefined,
   };

@@ -1,7 +1,7 @@
 import { hasCode, LanyardError } from '../errors.js';
 import type { DpopKey } from '../provider/dpop.js';
 import type { Access } from '../provider/grants.js';
-import { within } from '../support/waiting.js';
+import { type Wait, within } from '../support/waiting.js';
 
 /** How long an origin that refused a brand-new token can cause no further renewal. */
 export const PAUSE_MS = 30_000;
@@ -28,8 +28,8 @@ export interface Credential extends TokenState {
 /** Where a token lives, and how the next one is obtained. Sessions and services each have their own. */
 export interface RenewableToken {
   read(): Promise<TokenState>;
-  /** Gives a successor of `stale`. Shared between callers, and runs on when they stop waiting. */
-  renew(stale: TokenState): Promise<TokenState>;
+  /** Gives a successor of `stale`. Shared between callers. Once it has been sent, it runs on when they stop waiting. */
+  renew(stale: TokenState, wait: Wait): Promise<TokenState>;
   /** What to tell a caller that has waited too long, if it is not the provider that is slow. */
   obstacle?(): LanyardError | undefined;
   pause(origin: string): Promise<void>;
@@ -111,7 +111,7 @@ export class TokenSource {
         new LanyardError('provider_unavailable', `No new access token came within ${ms / 1000} s. Try again.`)
       );
     };
-    const state = await within(this.#token.renew(stale), ms, overdue, signal);
+    const state = await this.#token.renew(stale, (work) => within(work, ms, overdue, signal));
     // One that an outage of the store held back may have expired meanwhile, and its refusal would prove nothing.
     return { ...state, fresh: Date.now() < (state.access.expiresAt ?? NEVER) };
   }

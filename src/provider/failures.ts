@@ -1,5 +1,6 @@
 import { LanyardError } from '../errors.js';
 import { isObject } from '../support/schema.js';
+import type { Outcome } from '../support/throttle/breaker.js';
 import { type Answer, isOutageStatus, outage } from '../transport/http.js';
 import { asText } from '../transport/spelling.js';
 import { describeUrl } from '../transport/urls.js';
@@ -107,13 +108,20 @@ export function providerFailure(answer: Answer): LanyardError {
   );
 }
 
-/** When to ask again after `failures` failed grants in a row: 1, 2, 4, then 5 s later, or as the provider says. */
-export function retryAt(failures: number, error: LanyardError): number {
-  return Date.now() + 1000 * (error.retryAfter ?? Math.min(2 ** (failures - 1), 5));
+/** How long to wait after `failures` failed grants in a row: 1, 2, 4, then 5 s, or as the provider says. */
+export function backoffMs(failures: number, error: LanyardError): number {
+  return 1000 * (error.retryAfter ?? Math.min(2 ** (failures - 1), 5));
 }
 
 /** Adds what to do about a 404, at an endpoint whose address a preset has chosen. */
 export function explainNotFound(error: LanyardError, hint: string | undefined): LanyardError {
   if (hint && error.upstreamStatus === 404) error.message += ` ${hint}`;
   return error;
+}
+
+/** What a failure, or the lack of one, says about the provider's load. */
+export function outcomeOf(error: LanyardError | undefined): Outcome {
+  if (error?.code !== 'provider_unavailable') return { result: 'answered' };
+  const retryAfterMs = error.retryAfter && error.retryAfter * 1000;
+  return { result: error.upstreamStatus === 429 ? 'too many' : 'failed', retryAfterMs };
 }

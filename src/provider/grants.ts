@@ -1,13 +1,14 @@
 import * as openid from 'openid-client';
 import { LanyardError } from '../errors.js';
 import { isObject } from '../support/schema.js';
+import type { Permit } from '../support/throttle/throttle.js';
 import { AccessToken, IdToken, RefreshToken } from '../tokens/tokens.js';
 import type { Answer } from '../transport/http.js';
 import { asNumber, asText, asWords } from '../transport/spelling.js';
 import { type DpopKey, dpopHandle } from './dpop.js';
-import { describeAnswer, isDeadGrant, oauthError, providerFailure } from './failures.js';
+import { describeAnswer, isDeadGrant, oauthError, outcomeOf, providerFailure } from './failures.js';
 import type { Provider } from './provider.js';
-import { callProvider } from './request.js';
+import { type CallOptions, callProvider } from './request.js';
 
 /** A refresh outlasts its callers' `timeout`: the provider may have rotated, and a late answer is still good. */
 export const REFRESH_TIMEOUT_MS = 60_000;
@@ -90,22 +91,44 @@ function readAnswer(answer: Answer, expectedType: 'bearer' | 'dpop'): GrantResul
   };
 }
 
+export interface GrantOptions extends Pick<CallOptions, 'beforeSend'> {
+  /** From `provider.throttles.token`. It is released here. */
+  permit: Permit;
+  dpopKey: DpopKey | undefined;
+}
+
 /** One request to the token endpoint. Every outcome is a result, so that no caller can forget one. */
 export async function requestGrant(
   provider: Provider,
   type: 'authorization_code' | 'refresh_token' | 'client_credentials',
   parameters: Record<string, string>,
-  dpopKey: DpopKey | undefined,
+  { permit, dpopKey, beforeSend }: GrantOptions,
 ): Promise<GrantResult> {
   const timeoutMs = Math.max(provider.http.timeoutMs, type === 'refresh_token' ? REFRESH_TIMEOUT_MS : 0);
   const request = async (config: openid.Configuration) =>
     openid.genericGrantRequest(config, type, parameters, { DPoP: dpopKey && (await dpopHandle(dpopKey)) });
-  try {
-    const answer = await callProvider(provider, ['token_endpoint'], request, { timeoutMs });
-    return readAnswer(answer, dpopKey ? 'dpop' : 'bearer');
-  } catch (error) {
-    if (error instanceof LanyardError) return { outcome: 'failed', error };
-    throw error;
+  const result = await callProvider(provider, ['token_endpoint'], request, { timeoutMs, beforeSend })
+    .then((answer) => readAnswer(answer, dpopKey ? 'dpop' : 'bearer'))
+    .catch((error: unknown): GrantResult => {
+      if (error instanceof LanyardError) return { outcome: 'failed', error };
+      permit.release();
+      throw error;
+    });
+  permit.release(outcomeOf(result.outcome === 'failed' ? result.error : undefined));
+  return result;
+}
+
+/** A sign-in goes ahead of refreshes. A 429 has not spent the code, so it waits its turn and is sent again. */
+export async function redeemCode(
+  provider: Provider,
+  parameters: Record<string, string>,
+  dpopKey: DpopKey | undefined,
+): Promise<GrantResult> {
+  const giveUpAt = Date.now() + provider.http.timeoutMs;
+  for (;;) {
+    const permit = await provider.throttles.token.acquire('urgent', () => Date.now() < giveUpAt);
+    const result = await requestGrant(provider, 'authorization_code', parameters, { permit, dpopKey });
+    if (result.outcome !== 'failed' || result.error.upstreamStatus !== 429) return result;
   }
 }
 

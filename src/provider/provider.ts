@@ -1,7 +1,9 @@
 import { KeySet } from '../discovery/keys.js';
 import { Discovery, type DiscoverySettings } from '../discovery/metadata.js';
-import { createEmitter, type Emit, type LanyardEvent, onceEach, reportAs } from '../events.js';
+import { LanyardError } from '../errors.js';
+import { createEmitter, type Emit, type LanyardEvent, onceEach } from '../events.js';
 import type { Schema } from '../support/schema.js';
+import { Throttle } from '../support/throttle/throttle.js';
 import { type Fetch, Http } from '../transport/http.js';
 import type { Claims } from '../verify/claims.js';
 import type { Trust } from '../verify/trust.js';
@@ -41,14 +43,21 @@ export interface Provider {
   discovery: Discovery;
   trust: Trust;
   secretMethods: SecretMethods;
+  /** One for each endpoint that many sessions may want at once, so that an outage of one does not close the other. */
+  throttles: Record<'token' | 'revocation', Throttle>;
+}
+
+function notSent(retryAfter: number): LanyardError {
+  const message = 'The provider is down or overloaded, so this request was not sent. Try again later.';
+  return new LanyardError('provider_unavailable', message, { retryAfter });
 }
 
 export function createProvider(settings: ProviderSettings): Provider {
   const { clientId, clientSecret, clockTolerance, tenants, algorithms } = settings;
   const emit = createEmitter(settings.onEvent);
   const http = new Http(settings.fetch, settings.timeout * 1000);
-  const discovery = new Discovery(http, settings, reportAs(emit, 'discovery'));
-  const keys = new KeySet(http, discovery, reportAs(emit, 'discovery'));
+  const discovery = new Discovery(http, settings, emit);
+  const keys = new KeySet(http, discovery, emit);
   const hmacKey = settings.allowHS256 ? new TextEncoder().encode(clientSecret) : undefined;
   return {
     settings,
@@ -58,5 +67,9 @@ export function createProvider(settings: ProviderSettings): Provider {
     discovery,
     trust: { discovery, keys, clientId, clockTolerance, tenants, algorithms, hmacKey },
     secretMethods: new SecretMethods(),
+    throttles: {
+      token: new Throttle(http.timeoutMs, notSent),
+      revocation: new Throttle(http.timeoutMs, notSent),
+    },
   };
 }

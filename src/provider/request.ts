@@ -6,6 +6,14 @@ import { type AuthMethod, authenticate } from './client-auth.js';
 import { oauthError } from './failures.js';
 import type { Provider } from './provider.js';
 
+export interface CallOptions {
+  /** In place of the client's own credentials. */
+  auth?: openid.ClientAuth;
+  timeoutMs?: number;
+  /** The last step before each request leaves. If it rejects, none does. */
+  beforeSend?: () => Promise<void>;
+}
+
 /** An openid-client configuration for one use. It knows only the named endpoints, which pass our own https check. */
 export async function configure(provider: Provider, names: EndpointName[], auth?: openid.ClientAuth) {
   const { issuer } = await provider.discovery.metadata();
@@ -34,12 +42,14 @@ async function send(
   names: EndpointName[],
   request: (config: openid.Configuration) => Promise<unknown>,
   auth: openid.ClientAuth,
-  timeoutMs: number | undefined,
+  { timeoutMs, beforeSend }: CallOptions,
 ): Promise<Answer> {
   const config = await configure(provider, names, auth);
   let exchange: Promise<Answer> | undefined;
   config[openid.customFetch] = async (url, { method, headers, body }) => {
-    exchange = provider.http.askProvider(new URL(url), { method, headers, body: String(body) }, timeoutMs);
+    const ask = () =>
+      provider.http.askProvider(new URL(url), { method, headers, body: String(body) }, timeoutMs);
+    exchange = beforeSend ? beforeSend().then(ask) : ask();
     const answer = await exchange;
     const nonce = answer.headers.get('dpop-nonce');
     const error = answer.ok ? undefined : oauthError(answer);
@@ -59,13 +69,13 @@ export async function callProvider(
   provider: Provider,
   names: [EndpointName, ...EndpointName[]],
   request: (config: openid.Configuration) => Promise<unknown>,
-  { auth, timeoutMs }: { auth?: openid.ClientAuth; timeoutMs?: number } = {},
+  options: CallOptions = {},
 ): Promise<Answer> {
-  if (auth) return send(provider, names, request, auth, timeoutMs);
+  if (options.auth) return send(provider, names, request, options.auth, options);
   const { settings, discovery, secretMethods } = provider;
   const metadata = await discovery.metadata();
   const sendBy = async (method: AuthMethod) =>
-    send(provider, names, request, await authenticate(settings, method, metadata, names[0]), timeoutMs);
+    send(provider, names, request, await authenticate(settings, method, metadata, names[0]), options);
   return settings.clientAuth === 'client_secret'
     ? secretMethods.negotiate(names[0], metadata, sendBy)
     : sendBy(settings.clientAuth);

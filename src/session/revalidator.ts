@@ -1,9 +1,10 @@
 import { LanyardError } from '../errors.js';
-import { reportAs } from '../events.js';
+import { reportAs, timed } from '../events.js';
 import { type RenewableToken, TokenSource } from '../outgoing/token-source.js';
 import { fetchUserinfo } from '../outgoing/userinfo.js';
 import type { Provider } from '../provider/provider.js';
 import { ExpiringMap } from '../support/expiring-map.js';
+import { Limiter } from '../support/limiter.js';
 import { type Background, within } from '../support/waiting.js';
 import type { Claims } from '../verify/claims.js';
 import type { SessionEnder } from './logout/ender.js';
@@ -42,6 +43,7 @@ export class Revalidator {
   readonly #running = new Map<string, Promise<void>>();
   /** Sessions whose last check gave no verdict. Kept here, since it may be the store that failed. */
   readonly #postponed = new ExpiringMap<{ expiresAt: number }>(10_000);
+  readonly #limiter = new Limiter(32);
   /** Whether userinfo took the last token that was known to be good. */
   #takesGoodTokens: boolean | undefined;
 
@@ -74,9 +76,13 @@ export class Revalidator {
 
   /** Gives the session as it stands after the check. */
   async check({ id }: Stored): Promise<Stored | undefined> {
-    const { records, background } = this.#parts;
+    const { provider, records, background } = this.#parts;
     if (!this.#running.has(id)) {
-      const checking = this.#checkIfDue(id).finally(() => this.#running.delete(id));
+      // A check that has queued for too long is dropped. The session's next request asks again.
+      const giveUpAt = Date.now() + provider.http.timeoutMs;
+      const checking = this.#limiter
+        .run(async () => void (Date.now() < giveUpAt && (await this.#checkIfDue(id))))
+        .finally(() => this.#running.delete(id));
       this.#running.set(
         id,
         within(background.track(checking), WAIT_MS, () => {}),
@@ -91,9 +97,10 @@ export class Revalidator {
     // Another request may have finished a check since ours read the record.
     const latest = await records.read(id);
     if (!latest || !this.isDue(latest)) return;
+    const report = reportAs(timed(provider.emit), 'revalidation');
     await this.#checkNow(latest).catch((error: unknown) => {
       this.#postponed.set(id, { expiresAt: Date.now() + Math.min(this.#everyMs, RETRY_MS) });
-      reportAs(provider.emit, 'revalidation')(error);
+      report(error);
     });
   }
 

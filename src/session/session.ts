@@ -4,7 +4,7 @@ import { type RenewableToken, TokenSource } from '../outgoing/token-source.js';
 import { fetchUserinfo } from '../outgoing/userinfo.js';
 import type { Provider } from '../provider/provider.js';
 import { applySchema, type IdTokenClaims, type UserClaims } from '../verify/claims.js';
-import type { SessionEnder } from './logout/ender.js';
+import { awaitRevocations, type SessionEnder } from './logout/ender.js';
 import type { SessionRecord } from './records/format.js';
 import type { Stored } from './records/records.js';
 
@@ -79,7 +79,7 @@ export class LiveSession implements Session {
   };
 
   end = async () => {
-    await (await this.#services.ender.end(this.id, 'app'))?.revoked;
+    await awaitRevocations([await this.#services.ender.end(this.id, 'app')]);
   };
 
   #tokens(): TokenSource {

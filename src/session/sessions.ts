@@ -1,6 +1,7 @@
 import { LanyardError } from '../errors.js';
+import type { Limiter } from '../support/limiter.js';
 import { isId } from '../support/random.js';
-import type { SessionEnder } from './logout/ender.js';
+import { awaitRevocations, type Ended, type SessionEnder } from './logout/ender.js';
 import type { SessionReader } from './reader.js';
 import type { Records } from './records/records.js';
 import type { Session } from './session.js';
@@ -16,29 +17,30 @@ export interface Sessions<Claims = object, Userinfo = object> {
   endAll(sub: string): Promise<number>;
 }
 
-export function createSessions(
-  records: Records,
-  ender: Pick<SessionEnder, 'end'>,
-  reader: SessionReader,
-): Sessions {
+interface Parts {
+  records: Records;
+  ender: Pick<SessionEnder, 'end' | 'endMany'>;
+  reader: SessionReader;
+  bulk: Limiter;
+}
+
+async function count(ended: (Ended | undefined)[]): Promise<number> {
+  await awaitRevocations(ended);
+  return ended.filter((each) => each?.isFirst).length;
+}
+
+export function createSessions({ records, ender, reader, bulk }: Parts): Sessions {
   const idsOf = (sub: unknown) => {
     if (typeof sub === 'string' && sub !== '') return records.find('sub', sub);
     throw new LanyardError('invalid_config', "Expected the user's sub, such as session.user.sub.");
   };
-  const end = async (id: string) => {
-    const ended = isId(id) ? await ender.end(id, 'app') : undefined;
-    await ended?.revoked;
-    return ended !== undefined;
-  };
   return {
     get: async (id) => (isId(id) ? reader.forJob(id) : undefined),
     async list(sub) {
-      const sessions = await Promise.all(
-        (await idsOf(sub)).map(async (id) => reader.asItIs(await records.read(id))),
-      );
+      const sessions = await bulk.map(await idsOf(sub), async (id) => reader.asItIs(await records.read(id)));
       return sessions.filter((session) => session !== undefined).sort((a, b) => +a.createdAt - +b.createdAt);
     },
-    end,
-    endAll: async (sub) => (await Promise.all((await idsOf(sub)).map(end))).filter(Boolean).length,
+    end: async (id) => isId(id) && (await count([await ender.end(id, 'app')])) > 0,
+    endAll: async (sub) => count(await ender.endMany(await idsOf(sub), 'app')),
   };
 }

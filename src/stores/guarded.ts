@@ -1,4 +1,5 @@
 import { LanyardError, systemCode } from '../errors.js';
+import { GRACE_MS, isOverdue } from '../support/waiting.js';
 import { isMemoryStore } from './memory.js';
 import { STORE_TIMEOUT_MS, type Store } from './store.js';
 
@@ -30,13 +31,21 @@ class Watchdog {
         reject(failure(error));
       };
       this.#waiting.set(reject, performance.now() + STORE_TIMEOUT_MS);
-      this.#timer ??= setTimeout(() => this.#check(), CHECK_INTERVAL_MS);
+      this.#timer ??= this.#nextCheck();
       try {
         call().then(succeed, fail);
       } catch (error) {
         fail(error);
       }
     });
+  }
+
+  #nextCheck(): NodeJS.Timeout {
+    const dueAt = performance.now() + CHECK_INTERVAL_MS;
+    return setTimeout(() => {
+      if (this.#waiting.size > 0 && isOverdue(dueAt)) this.#timer = setTimeout(() => this.#check(), GRACE_MS);
+      else this.#check();
+    }, CHECK_INTERVAL_MS);
   }
 
   #check(): void {
@@ -50,7 +59,7 @@ class Watchdog {
         ),
       );
     }
-    this.#timer = this.#waiting.size > 0 ? setTimeout(() => this.#check(), CHECK_INTERVAL_MS) : undefined;
+    this.#timer = this.#waiting.size > 0 ? this.#nextCheck() : undefined;
   }
 }
 

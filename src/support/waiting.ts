@@ -1,3 +1,14 @@
+/** The longest delay that a timer can hold. */
+export const NO_DEADLINE_MS = 2 ** 31 - 1;
+/** A timer that is this late has slept through a pause of the process. */
+const OVERDUE_MS = 250;
+/** After a pause, timers run before the answers that came meanwhile are read. Those get this long. */
+export const GRACE_MS = 1_000;
+
+export function isOverdue(dueAt: number): boolean {
+  return performance.now() - dueAt > OVERDUE_MS;
+}
+
 export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
@@ -26,24 +37,43 @@ export function within<T, Late = never>(
       reject(error);
     };
     const abort = () => fail(signal?.reason);
-    const timer = setTimeout(() => Promise.resolve().then(late).then(succeed, fail), ms);
+    const giveUp = () => Promise.resolve().then(late).then(succeed, fail);
+    const dueAt = performance.now() + ms;
+    let timer = setTimeout(() => {
+      if (isOverdue(dueAt)) timer = setTimeout(giveUp, GRACE_MS);
+      else giveUp();
+    }, ms);
     work.then(succeed, fail);
     if (signal?.aborted) abort();
     else signal?.addEventListener('abort', abort);
   });
 }
 
+/** How one caller waits for shared work: for how long, and until which signal. */
+export type Wait = <T>(work: Promise<T>) => Promise<T>;
+
 /** Work under way, by key: whoever asks for a key that is running shares its result. */
 export class SharedWork<T> {
-  readonly #running = new Map<string, Promise<T>>();
+  readonly #running = new Map<string, { work: Promise<T>; callers: { waiting: number } }>();
 
-  run(key: string, start: () => Promise<T>): Promise<T> {
-    let work = this.#running.get(key);
-    if (!work) {
-      work = start().finally(() => this.#running.delete(key));
-      this.#running.set(key, work);
+  has(key: string): boolean {
+    return this.#running.has(key);
+  }
+
+  /** The work runs on when its callers leave. It can ask `isWanted` before a step that nobody would wait for. */
+  async run(key: string, start: (isWanted: () => boolean) => Promise<T>, wait?: Wait): Promise<T> {
+    let entry = this.#running.get(key);
+    const callers = entry?.callers ?? { waiting: 0 };
+    callers.waiting++;
+    if (!entry) {
+      entry = { callers, work: start(() => callers.waiting > 0).finally(() => this.#running.delete(key)) };
+      this.#running.set(key, entry);
     }
-    return work;
+    try {
+      return await (wait ? wait(entry.work) : entry.work);
+    } finally {
+      callers.waiting--;
+    }
   }
 }
 

@@ -1,5 +1,5 @@
 import { LanyardError, systemCode } from '../errors.js';
-import { within } from '../support/waiting.js';
+import { GRACE_MS, within } from '../support/waiting.js';
 import { MIB, parseJson, readText } from './body.js';
 import { describeUrl } from './urls.js';
 
@@ -95,7 +95,12 @@ export class Http {
   async askProvider(url: URL, init: RequestInit, ms = this.timeoutMs): Promise<Answer> {
     const started = performance.now();
     const response = await this.send(PROVIDER, url, init, ms);
-    return this.read(PROVIDER, url, response, Math.max(1, ms - (performance.now() - started)));
+    return this.read(
+      PROVIDER,
+      url,
+      response,
+      Math.max(Math.min(ms, GRACE_MS), ms - (performance.now() - started)),
+    );
   }
 }
 
@@ -105,7 +110,9 @@ const MAX_RETRY_AFTER = 300;
 export function retryAfter(headers: Headers): number | undefined {
   const value = headers.get('retry-after')?.trim();
   if (!value) return undefined;
-  const seconds = /^\d+$/.test(value) ? Number(value) : (Date.parse(value) - Date.now()) / 1000;
+  // A date is by the sender's clock.
+  const now = Date.parse(headers.get('date') ?? '') || Date.now();
+  const seconds = /^\d+$/.test(value) ? Number(value) : (Date.parse(value) - now) / 1000;
   return seconds > 0 ? Math.min(Math.ceil(seconds), MAX_RETRY_AFTER) : undefined;
 }
 

@@ -73,6 +73,8 @@ export async function signedPayload(
   const payload = await tryKeys(jwt, await known.matching(alg, kid));
   // An outsider's bad signature under a known `kid` is no reason to think that the keys have changed.
   if (payload || (!fromProvider && known.has(kid))) return payload;
-  const latest = await (fromProvider ? trust.keys.refetch() : trust.keys.refetchSparingly());
+  // After a key rotation, Hydra signs an older grant's ID tokens with the new key, and names the old one.
+  if (fromProvider) return tryKeys(jwt, await (await trust.keys.refetch()).matching(alg));
+  const latest = await trust.keys.refetchSparingly();
   return latest === known ? undefined : tryKeys(jwt, await latest.matching(alg, kid));
 }

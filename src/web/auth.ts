@@ -1,9 +1,11 @@
 import { type Client, clientFor } from '../client/client.js';
 import { GOOGLE } from '../discovery/issuer.js';
 import { createProvider } from '../provider/provider.js';
-import { createSessionLayer, type Sessions } from '../session/layer.js';
+import { createSessionLayer, type Health, type Sessions } from '../session/layer.js';
 import type { Session } from '../session/session.js';
 import { defaultStore, isMemoryStore } from '../stores/memory.js';
+import * as option from '../support/options.js';
+import { isObject } from '../support/schema.js';
 import { Cookies } from './http/cookies.js';
 import { type RouteName, Site } from './http/site.js';
 import { createKit, KIT } from './kit.js';
@@ -24,8 +26,13 @@ export interface Auth<Claims = object, Userinfo = object> {
   handle(request: Request): Promise<Response | undefined>;
   /** `undefined` means that nobody is signed in. If the store cannot say, this throws `store_unavailable`. */
   getSession(source: CookieSource): Promise<Session<Claims, Userinfo> | undefined>;
-  /** Waits for running refreshes and revocations. Call it at shutdown, before you close the store's connection. */
-  close(): Promise<void>;
+  /** For a readiness probe. It never throws, and an outage of the provider leaves `ok` true. */
+  health(): Promise<Health>;
+  /**
+   * Waits for running refreshes and revocations, for at most `timeout` seconds if that is given. Call it at shutdown,
+   * before you close the store's connection.
+   */
+  close(options?: { timeout?: number }): Promise<void>;
 }
 
 /**
@@ -38,6 +45,8 @@ export interface Register {}
 export type RegisteredSession = Register extends { auth: Auth<infer Claims, infer Userinfo> }
   ? Session<Claims, Userinfo>
   : Session;
+
+const closeShape = option.group({ timeout: option.secondsOrZero.max(86_400, 'is in seconds').optional() });
 
 function cookieHeader(source: CookieSource): string | null | undefined {
   if (typeof source !== 'object' || source === null) return source;
@@ -99,7 +108,13 @@ export function createAuth<Claims extends object = object, Userinfo extends obje
       return route && serve(route, request);
     },
     getSession: (source) => sessionOf(cookieHeader(source)),
-    close: layer.close,
+    health: layer.health,
+    async close(given) {
+      // As a listener, it may be handed the name of a signal or an error.
+      const isOptions = isObject(given) && Object.getPrototypeOf(given) === Object.prototype;
+      const { timeout } = option.readOptions('close', closeShape, isOptions ? given : {});
+      await layer.close(timeout === undefined ? undefined : timeout * 1000);
+    },
   };
   Object.defineProperty(auth, KIT, {
     value: createKit({ site, sealer, emit, serve, settled: layer.settled }),

@@ -4,13 +4,30 @@ import { lanyard, requireUser } from 'lanyard-oidc/express';
 import * as z from 'zod';
 import { openStore } from '../support/open-store.js';
 
-const { options, driver, url, apiUrl } = JSON.parse(process.argv[2]);
-const auth = createAuth({ ...options, store: await openStore[driver](url), onEvent() {} });
+const { options, driver, url, apiUrl, clockAhead = 0 } = JSON.parse(process.argv[2]);
+const { now } = Date;
+Date.now = () => now() + clockAhead * 1000;
+
+const store = await openStore[driver](url);
+const auth = createAuth({ ...options, store, onEvent() {} });
+
+/** The process stops itself as its next conditional write returns: a refresh has then just marked its record. */
+function freezeAtNextWrite() {
+  const { replace } = store;
+  store.replace = async (...args) => {
+    store.replace = replace;
+    const result = await replace(...args);
+    console.log('frozen');
+    process.kill(process.pid, 'SIGSTOP');
+    return result;
+  };
+}
 
 const server = express()
   .set('env', 'test')
   .use(lanyard(auth))
   .get('/me', requireUser(), (req, res) => res.send(req.auth.user.sub))
   .get('/call', requireUser(), async (req, res) => res.json(await req.auth.json(apiUrl, z.unknown())))
+  .get('/freeze', (_req, res) => res.send(freezeAtNextWrite()))
   .get('/settle', async (_req, res) => res.send(await auth.close()))
   .listen(0, '127.0.0.1', () => console.log(`http://127.0.0.1:${server.address().port}`));

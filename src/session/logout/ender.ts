@@ -1,104 +1,157 @@
-import { type LogoutReason, reportAs } from '../../events.js';
-import { REFRESH_TIMEOUT_MS, type Tokens } from '../../provider/grants.js';
-import type { Provider } from '../../provider/provider.js';
-import { revoke } from '../../provider/revocation.js';
-import { type Background, within } from '../../support/waiting.js';
+import type { Emit, LogoutReason } from '../../events.js';
+import { REFRESH_TIMEOUT_MS } from '../../provider/grants.js';
+import { Backlog } from '../../support/backlog.js';
+import type { Limiter } from '../../support/limiter.js';
+import { randomId } from '../../support/random.js';
+import type { Priority } from '../../support/throttle/throttle.js';
+import { within } from '../../support/waiting.js';
 import type { IdToken } from '../../tokens/tokens.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records, Stored } from '../records/records.js';
-import type { Storage } from '../records/storage.js';
+import { claim, type Storage } from '../records/storage.js';
+import type { Revocable, Revoker } from './revoker.js';
 
 /** How long a logout waits for the provider. After that, the revocation goes on without it. */
 export const LOGOUT_WAIT_MS = 2_000;
 
 /** Longer than a refresh can take. */
 const REPLACED_MS = 2 * REFRESH_TIMEOUT_MS;
-
-type Revocable = Partial<Pick<Tokens, 'refreshToken' | 'access'>>;
+/** How long a delete that failed is watched for, in case it lands after all. */
+const LATE_DELETE_MS = 5 * 60_000;
 
 export interface Ended {
   idToken: IdToken;
-  /** Settles soon, and never rejects. */
+  /** False if another request ended it at the same moment, and has reported that. */
+  isFirst: boolean;
+  /** Never rejects. */
   revoked: Promise<void>;
+}
+
+interface Ending {
+  id: string;
+  reason: LogoutReason;
+  revoke: Priority | false;
+  /** The newest version that was seen. */
+  known: Stored | undefined;
+}
+
+interface Parts {
+  emit: Emit;
+  storage: Storage;
+  records: Records;
+  revoker: Revoker;
+  /** For work on many sessions, which must leave most of the store's connections to other users. */
+  bulk: Limiter;
 }
 
 /** Ends sessions: the record goes first, and nothing at the provider can undo or block that. */
 export class SessionEnder {
-  readonly #provider: Provider;
-  readonly #storage: Storage;
-  readonly #records: Records;
-  readonly #background: Background;
-  readonly #revokes: boolean;
+  readonly #parts: Parts;
+  readonly #uncertain = new Backlog<Ending>((ending) => this.#reportIfGone(ending), {
+    capacity: 10_000,
+    patienceMs: LATE_DELETE_MS,
+    longestDelayMs: 1_000,
+  });
 
-  constructor(
-    provider: Provider,
-    storage: Storage,
-    records: Records,
-    background: Background,
-    revokes: boolean,
-  ) {
-    this.#provider = provider;
-    this.#storage = storage;
-    this.#records = records;
-    this.#background = background;
-    this.#revokes = revokes;
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  async end(id: string, reason: LogoutReason): Promise<Ended | undefined> {
+    return this.#remove({ id, reason, revoke: 'urgent', known: await this.#parts.records.read(id) });
   }
 
   async endMany(
     ids: string[],
     reason: LogoutReason,
-    { only, revoke = true }: { only?: (record: SessionRecord) => boolean; revoke?: boolean },
-  ): Promise<void> {
-    const end = async (id: string) => {
-      const stored = await this.#records.read(id);
-      if (stored && only && !only(stored.record)) return;
-      const record = await this.#remove(id, reason);
-      if (record && revoke) this.revoke(record);
-    };
-    await Promise.all(ids.map(end));
-  }
-
-  async end(id: string, reason: LogoutReason): Promise<Ended | undefined> {
-    // In an outage this fails first. A delete that a driver queued would land later, with nobody there to revoke.
-    await this.#records.read(id);
-    const record = await this.#remove(id, reason);
-    return record && { idToken: record.idToken, revoked: this.revoke(record) };
+    { only, revoke = true }: { only?: (record: SessionRecord) => boolean; revoke?: boolean } = {},
+  ): Promise<Ended[]> {
+    const { records, bulk } = this.#parts;
+    const ended = await bulk.map(ids, async (id) => {
+      const known = await records.read(id);
+      if (known && only && !only(known.record)) return undefined;
+      return this.#remove({ id, reason, revoke: revoke && 'normal', known });
+    });
+    return ended.filter((each) => each !== undefined);
   }
 
   /** Ends this version of a record, and no later one. Its grant is dead, so there is nothing to revoke. */
-  async endDead(stored: Stored): Promise<boolean> {
-    return (await this.#remove(stored.id, 'grant_ended', stored)) !== undefined;
+  async endDead(known: Stored): Promise<boolean> {
+    const ended = await this.#remove({ id: known.id, reason: 'grant_ended', revoke: false, known }, true);
+    return ended !== undefined;
   }
 
   /** Some providers give a user's sign-ins one grant, and revoking the old tokens would kill the new ones too. */
   async endReplaced(id: string, newSub: string): Promise<void> {
-    const { store, keys } = this.#storage;
-    const isSameUser = (await this.#records.read(id))?.record.signIn.sub === newSub;
-    if (isSameUser) await store.add(keys.of('replaced', id), '1', REPLACED_MS);
-    const record = await this.#remove(id, 'replaced');
-    if (record && !isSameUser) this.revoke(record);
+    const { storage, records } = this.#parts;
+    const known = await records.read(id);
+    const isSameUser = known?.record.signIn.sub === newSub;
+    if (isSameUser) await storage.store.add(storage.keys.of('replaced', id), '1', REPLACED_MS);
+    await this.#remove({ id, reason: 'replaced', revoke: !isSameUser && 'urgent', known });
   }
 
   /** For tokens that a refresh brought after their session had ended. */
   async revokeLate(id: string, tokens: Revocable): Promise<void> {
-    const { store, keys } = this.#storage;
-    if (!(await store.get(keys.of('replaced', id)).catch(() => undefined))) this.revoke(tokens);
+    const { storage, revoker } = this.#parts;
+    if (!(await storage.store.get(storage.keys.of('replaced', id)).catch(() => undefined)))
+      revoker.revoke(tokens);
   }
 
-  revoke({ refreshToken, access }: Revocable): Promise<void> {
-    if (!this.#revokes) return Promise.resolve();
-    const token = refreshToken ?? access?.token;
-    const send = async () => {
-      const { revocation_endpoint } = await this.#provider.discovery.metadata();
-      if (token && revocation_endpoint) await revoke(this.#provider, token.reveal(), token.kind);
-    };
-    const sending = send().catch(reportAs(this.#provider.emit, 'revocation'));
-    return within(this.#background.track(sending), LOGOUT_WAIT_MS, () => {});
+  drained(): Promise<void> {
+    return this.#uncertain.drained();
   }
 
-  async #remove(id: string, reason: LogoutReason, only?: Stored): Promise<SessionRecord | undefined> {
-    const record = await this.#records.remove(id, only);
-    if (record) this.#provider.emit({ type: 'logout', sessionId: id, sub: record.signIn.sub, reason });
-    return record;
+  /**
+   * A delete may land after it has failed, and one that a driver sent twice says that it found nothing. So the first
+   * try removes only the version that is known, whose tokens are then the ones to revoke whatever the store answers.
+   */
+  async #remove(ending: Ending, onlyKnown = false): Promise<Ended | undefined> {
+    const { records } = this.#parts;
+    const { id } = ending;
+    try {
+      let removed = await records.remove(id, ending.known);
+      const newer = removed || !ending.known ? undefined : await records.read(id);
+      if (newer && onlyKnown) return undefined;
+      if (newer) {
+        ending.known = newer;
+        removed = await records.remove(id);
+      }
+      return await this.#report(ending, removed);
+    } catch (error) {
+      if (ending.known) this.#uncertain.set(id, ending);
+      throw error;
+    }
   }
+
+  async #reportIfGone(ending: Ending): Promise<void> {
+    const stored = await this.#parts.records.read(ending.id);
+    if (!stored) return void (await this.#report(ending, undefined));
+    ending.known = stored;
+    throw new Error('The record is still there.');
+  }
+
+  /** Of all who find the record gone, the one that leaves the marker reports it. In doubt, twice is better than never. */
+  async #report(
+    { id, reason, revoke, known }: Ending,
+    removed: SessionRecord | undefined,
+  ): Promise<Ended | undefined> {
+    const { emit, storage, revoker } = this.#parts;
+    const record = removed ?? known?.record;
+    if (!record) return undefined;
+    this.#uncertain.delete(id);
+    const isFirst = await claim(
+      storage.store,
+      storage.keys.of('ended', id),
+      randomId(),
+      LATE_DELETE_MS,
+    ).catch(() => true);
+    if (isFirst) emit({ type: 'logout', sessionId: id, sub: record.signIn.sub, reason });
+    const revoked = revoke && (removed || isFirst) ? revoker.revoke(record, revoke) : Promise.resolve();
+    return { idToken: record.idToken, isFirst, revoked };
+  }
+}
+
+/** Gives the revocations a moment, so that the tokens are normally dead when the caller goes on. */
+export async function awaitRevocations(ended: (Ended | undefined)[]): Promise<void> {
+  await within(Promise.all(ended.map((each) => each?.revoked)), LOGOUT_WAIT_MS, () => {});
 }

@@ -23,7 +23,7 @@ export class LogoutMarkers {
     for (let conflicts = 0; conflicts < MAX_WRITE_CONFLICTS; conflicts++) {
       if (await store.add(key, sealed, MARKER_MS)) return;
       const marker = await store.get(key);
-      if (marker && this.#timeOf(key, marker.value) > iat) return;
+      if (marker && (marker.value === sealed || this.#timeOf(key, marker.value) > iat)) return;
       if (marker && (await store.touch(key, MARKER_MS)) && (await store.replace(key, marker.value, sealed)))
         return;
     }

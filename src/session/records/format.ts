@@ -51,7 +51,9 @@ const format1 = z.looseObject({
   /** The last refresh failed in this way, and the next must wait. */
   backoff: z
     .object({
+      /** By its writer's clock. With `inStore`, a marker in the store tells the time left, by a clock that all share. */
       until: z.number(),
+      inStore: z.boolean().optional(),
       failures: z.number(),
       code: z.string().transform((code): ErrorCode => (isErrorCode(code) ? code : 'provider_unavailable')),
       message: z.string(),

@@ -17,10 +17,15 @@ export function tooManyConflicts(): LanyardError {
   return new LanyardError('store_unavailable', 'The session store keeps refusing a conditional write.');
 }
 
-/** Takes a lease or a claim. A write that failed may yet land, and would stand in everyone's way, so it is withdrawn. */
-export function addOrWithdraw(store: Store, key: string, value: string, ttlMs: number): Promise<boolean> {
-  return store.add(key, value, ttlMs).catch((error: unknown) => {
+/**
+ * Takes a lease or a claim, for a `value` that is the caller's alone. A driver that lost the reply may have sent the
+ * write twice, so a refusal is checked. A write that failed may yet land and be in everyone's way, so it is withdrawn.
+ */
+export async function claim(store: Store, key: string, value: string, ttlMs: number): Promise<boolean> {
+  try {
+    return (await store.add(key, value, ttlMs)) || (await store.get(key))?.value === value;
+  } catch (error) {
     store.delete(key, value).catch(() => {});
     throw error;
-  });
+  }
 }

@@ -1,62 +1,76 @@
+import { isDeepStrictEqual } from 'node:util';
 import { LanyardError } from '../../errors.js';
-import { REFRESH_TIMEOUT_MS } from '../../provider/grants.js';
+import type { Permit, Throttle } from '../../support/throttle/throttle.js';
 import { type Background, sleep } from '../../support/waiting.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
-import { acquireLease, LEASE_MS } from './lease.js';
+import type { Backoffs } from './backoff.js';
+import { acquireLease, LEASE_MS, type Lease } from './lease.js';
 
 /** Longer than the 2.2 s that Redis clients may take to reconnect, plus one attempt to save. */
 const MARK_WAIT = { polls: 25, intervalMs: 100 };
-const MAX_WAIT_MS = REFRESH_TIMEOUT_MS + LEASE_MS;
+/** However many sessions wait for other processes, they poll about 200 times a second between them. */
+const POLL_MS = { early: 15, later: 100, perSession: 5 };
 
 export function sessionEnded(why = 'The session has ended.'): LanyardError {
   return new LanyardError('login_required', `${why} The user must sign in again.`);
 }
 
-/** Whether the tokens of `generation` still need replacing. Throws if nobody may try that now. */
-function isStale(record: SessionRecord, generation: number): boolean {
-  if (record.generation !== generation) return false;
-  const { backoff } = record;
-  if (!backoff || backoff.until <= Date.now()) return true;
-  const retryAfter = Math.ceil((backoff.until - Date.now()) / 1000);
-  throw new LanyardError(backoff.code, backoff.message, { retryAfter });
+/** The right to spend a refresh token: the record that carries our mark, and what its request needs. */
+export interface Turn {
+  marked: SessionRecord;
+  permit: Permit;
+  /** Rejects if the turn has been lost. */
+  beforeSend(): Promise<void>;
+}
+
+/** Nothing was sent. With a `cause`, the store could not say whose the lease is. */
+class TurnLost extends Error {}
+
+interface Parts {
+  storage: Storage;
+  records: Records;
+  backoffs: Backoffs;
+  throttle: Throttle;
+  background: Background;
 }
 
 /** Decides, across processes, who may spend a session's refresh token. */
 export class RefreshCoordinator {
-  readonly #storage: Storage;
-  readonly #records: Records;
-  readonly #background: Background;
+  readonly #parts: Parts;
+  #polling = 0;
 
-  constructor(storage: Storage, records: Records, background: Background) {
-    this.#storage = storage;
-    this.#records = records;
-    this.#background = background;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
   /**
-   * Gives a record newer than `generation`: another's, or else the result of `spend`, which runs under the lease,
-   * on a record that carries our mark.
+   * Gives a record newer than `generation`: another's, or else the result of `spend`. The throttle comes before the
+   * lease, so that sessions in its queue cost the store nothing.
    */
-  async coordinate(id: string, generation: number, spend: (marked: SessionRecord) => Promise<SessionRecord>) {
-    const { store, keys } = this.#storage;
+  async coordinate(
+    id: string,
+    generation: number,
+    isWanted: () => boolean,
+    spend: (turn: Turn) => Promise<SessionRecord>,
+  ): Promise<SessionRecord> {
+    const { storage, backoffs, throttle } = this.#parts;
+    const key = storage.keys.of('lease', id);
     const started = Date.now();
-    while (Date.now() - started < MAX_WAIT_MS) {
+    for (let isFirst = true; isWanted(); isFirst = false) {
       const record = await this.#read(id);
-      if (!isStale(record, generation)) return record;
+      if (record.generation !== generation) return record;
+      await backoffs.check(id, record.backoff);
 
-      const lease = await acquireLease(store, keys.of('lease', id), (owner) => this.#heartbeat(id, owner));
-      if (lease) {
-        try {
-          const marked = await this.#mark(id, generation, lease.owner);
-          if (marked?.mark?.owner === lease.owner) return await spend(marked);
-        } finally {
-          this.#background.track(lease.release());
-        }
-      } else {
-        await sleep(Date.now() - started < 2_000 ? 15 : 100);
+      if ((isFirst && !record.mark) || !(await storage.store.get(key))) {
+        const permit = await throttle.acquire('normal', isWanted);
+        const result = await this.#tryTurn(id, key, generation, permit, spend).finally(permit.release);
+        if (result) return result;
       }
+      const base = Date.now() - started < 2_000 ? POLL_MS.early : POLL_MS.later;
+      await sleep(Math.max(base, ++this.#polling * POLL_MS.perSession));
+      this.#polling--;
     }
     throw new LanyardError(
       'provider_unavailable',
@@ -64,12 +78,55 @@ export class RefreshCoordinator {
     );
   }
 
+  async #tryTurn(
+    id: string,
+    key: string,
+    generation: number,
+    permit: Permit,
+    spend: (turn: Turn) => Promise<SessionRecord>,
+  ): Promise<SessionRecord | undefined> {
+    const { storage, records, background } = this.#parts;
+    const lease = await acquireLease(storage.store, key, (owner) => this.#heartbeat(id, owner));
+    if (!lease) return undefined;
+    try {
+      const marked = await this.#mark(id, generation, lease.owner);
+      if (marked?.mark?.owner !== lease.owner) return marked?.generation === generation ? undefined : marked;
+      return await spend({ marked, permit, beforeSend: () => this.#confirm(id, lease) });
+    } catch (error) {
+      if (!(error instanceof TurnLost)) throw error;
+      const unmark = (record: SessionRecord) =>
+        record.mark?.owner === lease.owner ? { ...record, mark: undefined } : undefined;
+      const unmarking = records.update(id, unmark).catch(() => {});
+      if (error.cause) throw error.cause;
+      await unmarking;
+      return undefined;
+    } finally {
+      background.track(lease.release());
+    }
+  }
+
+  /**
+   * This process may have been paused since it marked the record, for long enough that another has spent the token.
+   * The lease alone does not tell: once the other has released it, our renewal takes it again.
+   */
+  async #confirm(id: string, lease: Lease): Promise<void> {
+    const [wall, monotonic] = [Date.now(), performance.now()];
+    const isOurs = async () => (await lease.isHeld()) && (await this.#read(id)).mark?.owner === lease.owner;
+    const confirmed = await isOurs().catch((cause: unknown) => Promise.reject(new TurnLost('', { cause })));
+    // Each clock misses one kind of pause.
+    const elapsed = Math.max(Date.now() - wall, performance.now() - monotonic);
+    if (!confirmed || elapsed > LEASE_MS / 2) throw new TurnLost();
+  }
+
   /** The mark is there unless the record moved on first. */
   async #mark(id: string, generation: number, owner: string): Promise<SessionRecord | undefined> {
     // Read again: the last holder may have finished between our first read and our lease.
-    const { mark: found } = await this.#read(id);
-    const isUntouched = (record: SessionRecord) =>
-      isStale(record, generation) && record.mark?.owner === found?.owner && record.mark?.beat === found?.beat;
+    const first = await this.#read(id);
+    if (first.generation !== generation) return first;
+    await this.#parts.backoffs.check(id, first.backoff);
+    const found = first.mark;
+    const isUntouched = ({ generation, mark, backoff }: SessionRecord) =>
+      generation === first.generation && isDeepStrictEqual([mark, backoff], [found, first.backoff]);
 
     // Another's mark: they lost the lease to an outage and may hold the new tokens, or they died. Give them time
     // to save. Counted in reads, since time in which the store hangs is no use to them either.
@@ -77,20 +134,20 @@ export class RefreshCoordinator {
       await sleep(MARK_WAIT.intervalMs);
       if (!isUntouched(await this.#read(id))) return undefined;
     }
-    return this.#records.update(id, (record) =>
+    return this.#parts.records.update(id, (record) =>
       isUntouched(record) ? { ...record, mark: { owner, beat: 0 } } : undefined,
     );
   }
 
   /** We lost the lease while the provider has our request. A mark that changes keeps the new holder waiting. */
   #heartbeat(id: string, owner: string): Promise<unknown> {
-    return this.#records.update(id, (record) =>
+    return this.#parts.records.update(id, (record) =>
       record.mark?.owner === owner ? { ...record, mark: { owner, beat: record.mark.beat + 1 } } : undefined,
     );
   }
 
   async #read(id: string): Promise<SessionRecord> {
-    const stored = await this.#records.read(id);
+    const stored = await this.#parts.records.read(id);
     if (!stored) throw sessionEnded();
     return stored.record;
   }

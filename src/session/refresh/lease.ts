@@ -1,12 +1,14 @@
 import type { Store } from '../../stores/store.js';
 import { randomId } from '../../support/random.js';
-import { addOrWithdraw } from '../records/storage.js';
+import { claim } from '../records/storage.js';
 
 export const LEASE_MS = 10_000;
 const RENEW_INTERVAL_MS = 500;
 
 export interface Lease {
   owner: string;
+  /** Asks the store, and renews the lease. */
+  isHeld(): Promise<boolean>;
   release(): Promise<void>;
 }
 
@@ -22,7 +24,7 @@ export async function acquireLease(
   const owner = randomId();
   // If this fails, the lease runs out by itself.
   const giveUp = () => store.delete(key, owner).catch(() => {});
-  if (!(await addOrWithdraw(store, key, owner, LEASE_MS))) return undefined;
+  if (!(await claim(store, key, owner, LEASE_MS))) return undefined;
 
   let held = true;
   const renew = async () => {
@@ -30,9 +32,10 @@ export async function acquireLease(
     if (!(await store.add(key, owner, LEASE_MS))) await onTaken(owner);
     if (!held) await giveUp();
   };
-  const timer = setInterval(() => renew().catch(() => {}), RENEW_INTERVAL_MS);
+  const timer = setInterval(() => renew().catch(() => {}), RENEW_INTERVAL_MS).unref();
   return {
     owner,
+    isHeld: () => store.touch(key, LEASE_MS, owner),
     async release() {
       held = false;
       clearInterval(timer);

@@ -1,17 +1,18 @@
 import { issuerNames } from '../../discovery/issuer.js';
 import { LanyardError } from '../../errors.js';
-import { reportAs } from '../../events.js';
-import { retryAt } from '../../provider/failures.js';
+import { type Emit, reportAs, timed } from '../../events.js';
 import { requestGrant, type Tokens } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
-import { type Background, SharedWork, within } from '../../support/waiting.js';
+import { type Background, SharedWork, type Wait, within } from '../../support/waiting.js';
 import type { IdToken, RefreshToken } from '../../tokens/tokens.js';
 import { peekClaims, verifyIdToken } from '../../verify/id-token.js';
 import type { SessionEnder } from '../logout/ender.js';
+import type { Revoker } from '../logout/revoker.js';
 import { withIdToken } from '../records/claim-updates.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records, Stored } from '../records/records.js';
-import { type RefreshCoordinator, sessionEnded } from './coordinator.js';
+import type { Backoffs } from './backoff.js';
+import { type RefreshCoordinator, sessionEnded, type Turn } from './coordinator.js';
 import type { WriteRetrier } from './write-retrier.js';
 
 /** Callers wait this long for the new claims. A slow key set delays the claims, not the calls. */
@@ -21,9 +22,15 @@ interface Parts {
   provider: Provider;
   records: Records;
   coordinator: RefreshCoordinator;
-  ender: SessionEnder;
+  backoffs: Backoffs;
+  ender: Pick<SessionEnder, 'end' | 'endDead' | 'revokeLate'>;
+  revoker: Pick<Revoker, 'revoke'>;
   retrier: WriteRetrier;
   background: Background;
+}
+
+function giveUp(): never {
+  throw new Error('Nobody waits for this refresh any more.');
 }
 
 function namesSomeoneElse(idToken: IdToken, signIn: SessionRecord['signIn']): boolean {
@@ -37,25 +44,32 @@ function namesSomeoneElse(idToken: IdToken, signIn: SessionRecord['signIn']): bo
 export class Refresher {
   readonly #parts: Parts;
   readonly #running = new SharedWork<SessionRecord>();
+  #inFlight = 0;
 
   constructor(parts: Parts) {
     this.#parts = parts;
   }
 
+  get inFlight(): number {
+    return this.#inFlight;
+  }
+
   /** Gives a record whose tokens are newer than `generation`. */
-  refresh(id: string, generation: number): Promise<SessionRecord> {
+  refresh(id: string, generation: number, wait: Wait): Promise<SessionRecord> {
     const { coordinator, background } = this.#parts;
-    return this.#running.run(`${id}:${generation}`, () =>
-      background.track(coordinator.coordinate(id, generation, (marked) => this.#spend(id, marked))),
-    );
+    const start = (isWanted: () => boolean) =>
+      background.track(coordinator.coordinate(id, generation, isWanted, (turn) => this.#spend(id, turn)));
+    return this.#running.run(`${id}:${generation}`, start, wait);
   }
 
   /** For an active user: renews, without waiting, a refresh token that would die unused. */
   keepAlive({ id, readAt: now, record: { refreshLife, generation, backoff } }: Stored): void {
     // One that has died is left alone. Presenting it would end a session that may never need it.
     if (!refreshLife || now < refreshLife.renewAt || now >= refreshLife.expiresAt) return;
+    if ((backoff && backoff.until > now) || this.#running.has(`${id}:${generation}`)) return;
+    const wait: Wait = (work) => within(work, this.#parts.provider.http.timeoutMs, giveUp);
     // A failure has its own event, and the next request tries again.
-    if (!backoff || backoff.until <= now) this.refresh(id, generation).catch(() => {});
+    this.refresh(id, generation, wait).catch(() => {});
   }
 
   /** Set while the provider has answered and the store has not yet taken the answer. */
@@ -67,29 +81,46 @@ export class Refresher {
     );
   }
 
-  async #spend(id: string, spent: SessionRecord): Promise<SessionRecord> {
+  async #spend(id: string, { marked: spent, permit, beforeSend }: Turn): Promise<SessionRecord> {
     const { provider } = this.#parts;
-    if (!spent.refreshToken) throw sessionEnded('The session has no refresh token.');
-    const parameters = { refresh_token: spent.refreshToken.reveal() };
-    const result = await requestGrant(provider, 'refresh_token', parameters, spent.dpopKey);
-    if (result.outcome === 'granted') return this.#granted(id, spent, result);
-    if (result.outcome === 'dead') return this.#dead(id, spent, result.reason);
-    await this.#backOff(id, spent, result.error, result.refreshToken);
-    throw this.#failed(id, spent, result.error);
+    const { refreshToken, dpopKey, signIn } = spent;
+    if (!refreshToken) throw sessionEnded('The session has no refresh token.');
+    const emit = timed(provider.emit);
+    const fail = (error: LanyardError) => {
+      emit({ type: 'refresh_failed', sessionId: id, sub: signIn.sub, error });
+      return error;
+    };
+    const parameters = { refresh_token: refreshToken.reveal() };
+    this.#inFlight++;
+    const result = await requestGrant(provider, 'refresh_token', parameters, {
+      permit,
+      dpopKey,
+      beforeSend,
+    }).finally(() => this.#inFlight--);
+
+    if (result.outcome === 'failed') {
+      const latest = await this.#backOff(id, spent, result.error, result.refreshToken);
+      // This process may have been paused, and another have done the work.
+      if (latest && latest.generation !== spent.generation) return latest;
+      throw fail(result.error);
+    }
+    if (result.outcome === 'dead') {
+      const newer = await this.#endUnlessRenewed(id, spent);
+      if (newer) return newer;
+      throw fail(sessionEnded(`The provider no longer accepts the refresh token (${result.reason}).`));
+    }
+    if (result.idToken && namesSomeoneElse(result.idToken, signIn)) {
+      const { revoker, retrier, ender } = this.#parts;
+      revoker.revoke(result);
+      await retrier.run(id, () => ender.end(id, 'identity_changed'));
+      throw fail(sessionEnded('The refreshed ID token names another user (sub) or issuer (iss).'));
+    }
+    return this.#granted(id, spent, result, emit);
   }
 
-  async #granted(id: string, spent: SessionRecord, tokens: Tokens): Promise<SessionRecord> {
-    const { provider, ender, retrier, background } = this.#parts;
+  async #granted(id: string, spent: SessionRecord, tokens: Tokens, emit: Emit): Promise<SessionRecord> {
+    const { provider, ender, background } = this.#parts;
     const { access, idToken, refreshLife, refreshToken = spent.refreshToken, scopes = spent.scopes } = tokens;
-    if (idToken && namesSomeoneElse(idToken, spent.signIn)) {
-      ender.revoke(tokens);
-      await retrier.run(id, () => ender.end(id, 'identity_changed'));
-      throw this.#failed(
-        id,
-        spent,
-        sessionEnded('The refreshed ID token names another user (sub) or issuer (iss).'),
-      );
-    }
 
     // The old refresh token is spent. Nothing that can fail comes before this write.
     const generation = spent.generation + 1;
@@ -106,7 +137,7 @@ export class Refresher {
       throw sessionEnded();
     }
     const rotated = refreshToken?.reveal() !== spent.refreshToken?.reveal();
-    provider.emit({ type: 'refresh', sessionId: id, sub: spent.signIn.sub, rotated });
+    emit({ type: 'refresh', sessionId: id, sub: spent.signIn.sub, rotated });
 
     if (idToken) {
       const adopting = this.#adopt(id, { ...spent, idToken, generation }).catch(
@@ -145,18 +176,14 @@ export class Refresher {
     );
   }
 
-  async #dead(id: string, spent: SessionRecord, reason: string): Promise<SessionRecord> {
+  /** One more read: if someone else has saved newer tokens, it was only our copy that was dead. */
+  async #endUnlessRenewed(id: string, spent: SessionRecord): Promise<SessionRecord | undefined> {
     const { records, ender } = this.#parts;
-    // One more read: if someone else has saved newer tokens, it was only our copy that was dead.
     for (let stored = await records.read(id); stored; stored = await records.read(id)) {
       if (stored.record.generation !== spent.generation) return stored.record;
       if (await ender.endDead(stored)) break;
     }
-    throw this.#failed(
-      id,
-      spent,
-      sessionEnded(`The provider no longer accepts the refresh token (${reason}).`),
-    );
+    return undefined;
   }
 
   async #backOff(
@@ -164,23 +191,17 @@ export class Refresher {
     spent: SessionRecord,
     error: LanyardError,
     rotated?: RefreshToken,
-  ): Promise<void> {
-    const { provider, records, ender } = this.#parts;
-    const failures = (spent.backoff?.failures ?? 0) + 1;
-    const backoff = { until: retryAt(failures, error), failures, code: error.code, message: error.message };
+  ): Promise<SessionRecord | undefined> {
+    const { provider, records, ender, backoffs } = this.#parts;
+    const backoff = await backoffs.start(id, spent.backoff, error);
     if (rotated && rotated.reveal() !== spent.refreshToken?.reveal()) {
-      if (!(await this.#save(id, spent, { refreshToken: rotated, backoff })))
-        await ender.revokeLate(id, { refreshToken: rotated });
-      return;
+      const saved = await this.#save(id, spent, { refreshToken: rotated, backoff });
+      if (!saved) await ender.revokeLate(id, { refreshToken: rotated });
+      return saved;
     }
     const isOurs = (record: SessionRecord) => record.mark?.owner === spent.mark?.owner;
-    await records
+    return records
       .update(id, (record) => (isOurs(record) ? { ...record, backoff, mark: undefined } : undefined))
       .catch(reportAs(provider.emit, 'store'));
-  }
-
-  #failed(id: string, { signIn }: SessionRecord, error: LanyardError): LanyardError {
-    this.#parts.provider.emit({ type: 'refresh_failed', sessionId: id, sub: signIn.sub, error });
-    return error;
   }
 }

@@ -23,7 +23,7 @@ export function sessionToken(
       if (!stored) throw sessionEnded();
       return stateOf(stored.record);
     },
-    renew: async (stale) => stateOf(await refresher.refresh(id, stale.generation)),
+    renew: async (stale, wait) => stateOf(await refresher.refresh(id, stale.generation, wait)),
     obstacle: () => refresher.obstacle(id),
     pause: async (origin) => void (await store.add(pauseKey(origin), '1', PAUSE_MS)),
     isPaused: async (origin) => (await store.get(pauseKey(origin))) !== undefined,

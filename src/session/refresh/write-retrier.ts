@@ -8,7 +8,7 @@ export const CLOSING_PATIENCE_MS = 30_000;
 export class WriteRetrier {
   readonly #emit: Emit;
   readonly #patienceMs: number;
-  readonly #pending = new Map<object, string>();
+  readonly #pending = new Map<NodeJS.Timeout, string>();
   #closedAt = Number.POSITIVE_INFINITY;
 
   /** `patienceMs` is the longest that an untouched record lives: after that there is nothing left to write to. */
@@ -21,30 +21,37 @@ export class WriteRetrier {
   run<T>(id: string, write: () => Promise<T>): Promise<T> {
     const started = Date.now();
     let reported = false;
-    let timer: NodeJS.Timeout | undefined;
+    let [succeed, fail] = [(_value: T) => {}, (_error: unknown) => {}];
     const done = new Promise<T>((resolve, reject) => {
-      const failed = (error: unknown) => {
-        if (!reported) reportAs(this.#emit, 'store')(error);
-        reported = true;
-        const closingEnd = Math.max(started, this.#closedAt) + CLOSING_PATIENCE_MS;
-        if (Date.now() > Math.min(started + this.#patienceMs, closingEnd)) reject(error);
-      };
-      const attempt = () => write().then(resolve, failed);
-      timer = setInterval(attempt, RETRY_INTERVAL_MS);
-      attempt();
+      [succeed, fail] = [resolve, reject];
     });
-    this.#pending.set(done, id);
+    const failed = (error: unknown) => {
+      if (!reported) reportAs(this.#emit, 'store')(error);
+      reported = true;
+      const closingEnd = Math.max(started, this.#closedAt) + CLOSING_PATIENCE_MS;
+      if (Date.now() > Math.min(started + this.#patienceMs, closingEnd)) fail(error);
+    };
+    const attempt = () => write().then(succeed, failed);
+    const timer = setInterval(attempt, RETRY_INTERVAL_MS);
+    this.#pending.set(timer, id);
+    attempt();
     return done.finally(() => {
       clearInterval(timer);
-      this.#pending.delete(done);
+      this.#pending.delete(timer);
     });
+  }
+
+  get size(): number {
+    return this.#pending.size;
   }
 
   isPending(id: string): boolean {
     return [...this.#pending.values()].includes(id);
   }
 
-  close(): void {
+  /** Past a `timeoutMs`, writes are still tried, but no longer keep the process alive. */
+  close(timeoutMs: number | undefined): void {
+    if (timeoutMs !== undefined) for (const timer of this.#pending.keys()) timer.unref();
     this.#closedAt = Math.min(this.#closedAt, Date.now());
   }
 }

@@ -1,14 +1,16 @@
 import { hasCode, LanyardError } from '../../errors.js';
+import { timed } from '../../events.js';
 import { TokenSource } from '../../outgoing/token-source.js';
 import { fetchUserinfo } from '../../outgoing/userinfo.js';
 import { createDpopKey, type DpopKey } from '../../provider/dpop.js';
-import { requestGrant, type Tokens } from '../../provider/grants.js';
+import { redeemCode, type Tokens } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
 import { randomId } from '../../support/random.js';
 import { type Claims, type IdTokenClaims, withoutProtocolClaims } from '../../verify/claims.js';
 import { applyClaimsSchema, verifyIdToken } from '../../verify/id-token.js';
 import type { SessionEnder } from '../logout/ender.js';
 import type { LogoutMarkers } from '../logout/logout-markers.js';
+import type { Revoker } from '../logout/revoker.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Keyspace } from '../records/keyspace.js';
 import type { Records } from '../records/records.js';
@@ -19,7 +21,8 @@ interface Parts {
   provider: Provider;
   keys: Keyspace;
   records: Records;
-  ender: SessionEnder;
+  ender: Pick<SessionEnder, 'endReplaced'>;
+  revoker: Pick<Revoker, 'revoke'>;
   markers: Pick<LogoutMarkers, 'covers'>;
   /** Set if the session will be revalidated. */
   baseline?: (record: SessionRecord, userinfo?: Claims) => Promise<SessionRecord['lastUserinfo']>;
@@ -48,7 +51,7 @@ async function redeem(
   dpopKey: DpopKey | undefined,
 ) {
   const parameters = { code, redirect_uri: redirectUri, code_verifier: verifier };
-  const result = await requestGrant(provider, 'authorization_code', parameters, dpopKey);
+  const result = await redeemCode(provider, parameters, dpopKey);
   if (result.outcome === 'granted') return result;
   if (result.outcome === 'failed') throw result.error;
   throw new LanyardError('login_failed', `The provider refused the code (${result.reason}). Sign in again.`);
@@ -97,7 +100,8 @@ async function consultUserinfo(
 
 /** Redeems the code and stores a session. Gives the value for the session cookie. */
 export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<string> {
-  const { provider, keys, records, ender, markers } = parts;
+  const { provider, keys, records, ender, revoker, markers } = parts;
+  const emit = timed(provider.emit);
   const dpopKey = provider.settings.dpop ? createDpopKey() : undefined;
   const replaces = signIn.currentCookie && keys.sessionId(signIn.currentCookie);
   const tokens = await redeem(provider, signIn, dpopKey);
@@ -118,12 +122,12 @@ export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<stri
       throw new LanyardError('login_failed', 'The user was signed out at the provider during this sign-in.');
     }
     if (replaces) await ender.endReplaced(replaces, sub);
-    provider.emit({ type: 'login', sessionId: id, sub });
+    emit({ type: 'login', sessionId: id, sub });
     return cookie;
   } catch (error) {
     if (isStored) await records.remove(id).catch(() => {});
     // A session that the browser keeps may share a grant with these tokens. If in doubt, assume that there is one.
-    if (!replaces || !(await records.read(replaces).catch(() => true))) ender.revoke(tokens);
+    if (!replaces || !(await records.read(replaces).catch(() => true))) revoker.revoke(tokens);
     throw hasCode(error, 'invalid_token') ? new LanyardError('login_failed', error.message) : error;
   }
 }

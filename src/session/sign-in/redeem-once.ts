@@ -5,7 +5,7 @@ import type { Provider } from '../../provider/provider.js';
 import { digest } from '../../support/random.js';
 import { sleep } from '../../support/waiting.js';
 import type { Records } from '../records/records.js';
-import { addOrWithdraw, type Storage } from '../records/storage.js';
+import { claim, type Storage } from '../records/storage.js';
 
 const POLL_MS = 25;
 
@@ -41,7 +41,7 @@ export async function redeemOnce(
   const ours: Claim = { done: false, code: digest(code) };
   const pending = sealer.seal(key, ours);
 
-  if (await addOrWithdraw(store, key, pending, ttlMs)) {
+  if (await claim(store, key, pending, ttlMs)) {
     let cookie: string | undefined;
     try {
       cookie = await signIn();
@@ -55,13 +55,13 @@ export async function redeemOnce(
   const read = async () =>
     claimFormat.safeParse(sealer.open(key, (await store.get(key))?.value ?? '')?.value).data;
   const giveUpAt = Date.now() + 2 * provider.http.timeoutMs;
-  let claim = await read();
-  const overlaps = claim?.done === false && claim.code === ours.code;
-  while (claim?.done === false && Date.now() < giveUpAt) {
+  let theirs = await read();
+  const overlaps = theirs?.done === false && theirs.code === ours.code;
+  while (theirs?.done === false && Date.now() < giveUpAt) {
     await sleep(POLL_MS);
-    claim = await read();
+    theirs = await read();
   }
-  if (claim?.cookie && (await records.read(keys.sessionId(claim.cookie))))
-    return overlaps ? claim.cookie : undefined;
+  if (theirs?.cookie && (await records.read(keys.sessionId(theirs.cookie))))
+    return overlaps ? theirs.cookie : undefined;
   throw new LanyardError('login_failed', 'This sign-in link has been used already. Sign in again.');
 }

@@ -1,7 +1,7 @@
 import { reportAs } from '../../events.js';
 import { endSessionUrl } from '../../provider/end-session.js';
 import type { Provider } from '../../provider/provider.js';
-import { type Ended, LOGOUT_WAIT_MS, type SessionLayer } from '../../session/layer.js';
+import { awaitRevocations, type Ended, LOGOUT_WAIT_MS, type SessionLayer } from '../../session/layer.js';
 import { within } from '../../support/waiting.js';
 import { parseUrl } from '../../transport/urls.js';
 import type { Cookies } from '../http/cookies.js';
@@ -55,7 +55,7 @@ export async function logout(parts: Parts, request: Request): Promise<Response> 
     const cookie = cookies.session(request.headers.get('cookie'));
     const ended = cookie ? await layer.signOut(cookie) : undefined;
     // Even with no session here, as after an idle time, the provider's may live and would sign the next person in.
-    const [next] = await Promise.all([providerPage(parts, ended), ended?.revoked]);
+    const [next] = await Promise.all([providerPage(parts, ended), awaitRevocations([ended])]);
     const location = next ?? new URL(settings.logout.redirectUri ?? site.origin + site.home);
     return redirect('POST', location.href, [cookies.clear(cookies.sessionName)]);
   } catch (error) {

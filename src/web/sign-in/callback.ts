@@ -1,4 +1,5 @@
 import { LanyardError } from '../../errors.js';
+import { timed } from '../../events.js';
 import { authorizationCode } from '../../provider/authorization.js';
 import type { Provider } from '../../provider/provider.js';
 import type { BrowserSealer, SessionLayer } from '../../session/layer.js';
@@ -65,6 +66,7 @@ export async function callback(parts: Parts, request: Request): Promise<Response
 
   const cookieHeader = request.headers.get('cookie');
   const attempt = parts.attempts.find(cookieHeader, single(parameters, 'state'));
+  const emit = attempt ? timed(parts.emit) : parts.emit;
   try {
     if (attempt) return await finish(parts, request, attempt, parameters);
     if (isPost) return redirect('POST', relayUrl(site, sealer, parameters));
@@ -72,6 +74,6 @@ export async function callback(parts: Parts, request: Request): Promise<Response
     if (await parts.sessionOf(cookieHeader)) return redirect('GET', site.origin + site.home);
     throw new LanyardError('login_failed', NO_ATTEMPT);
   } catch (error) {
-    return loginFailed(parts, request, error, attempt?.returnTo ?? site.home);
+    return loginFailed({ ...parts, emit }, request, error, attempt?.returnTo ?? site.home);
   }
 }

@@ -1,0 +1,38 @@
+import { LanyardError } from '../../errors.js';
+import { backoffMs } from '../../provider/failures.js';
+import type { SessionRecord } from '../records/format.js';
+import type { Storage } from '../records/storage.js';
+
+type Backoff = NonNullable<SessionRecord['backoff']>;
+
+/** The wait after a session's refresh has failed. All processes keep to it, so it runs on the store's clock. */
+export class Backoffs {
+  readonly #storage: Storage;
+
+  constructor(storage: Storage) {
+    this.#storage = storage;
+  }
+
+  /** Gives what to put in the record. */
+  async start(id: string, previous: Backoff | undefined, error: LanyardError): Promise<Backoff> {
+    const { store, keys } = this.#storage;
+    const failures = (previous?.failures ?? 0) + 1;
+    const ms = backoffMs(failures, error);
+    const until = Date.now() + ms;
+    const inStore = await store.add(keys.of('backoff', id), '1', ms).then(
+      () => true,
+      () => false,
+    );
+    return { until, inStore, failures, code: error.code, message: error.message };
+  }
+
+  /** While the wait lasts, throws the failure that began it. */
+  async check(id: string, backoff: Backoff | undefined): Promise<void> {
+    if (!backoff) return;
+    const { store, keys } = this.#storage;
+    const ms = backoff.inStore
+      ? ((await store.get(keys.of('backoff', id)))?.ttlMs ?? 0)
+      : backoff.until - Date.now();
+    if (ms > 0) throw new LanyardError(backoff.code, backoff.message, { retryAfter: Math.ceil(ms / 1000) });
+  }
+}

@@ -1,0 +1,125 @@
+import { Breaker, type Outcome } from './breaker.js';
+import { Cap } from './cap.js';
+
+/** How long work that is not urgent waits for a breaker to close. */
+const SOON_MS = 2_000;
+
+/** Leave to send one request. Only the first `release` counts; without an outcome, nothing was sent. */
+export interface Permit {
+  release: (outcome?: Outcome) => void;
+}
+
+export type Priority = 'urgent' | 'normal';
+
+interface Waiter {
+  isWanted(): boolean;
+  admit(permit: Permit): void;
+  refuse(error: Error): void;
+}
+
+interface Lane {
+  cap: Cap;
+  queue: Set<Waiter>;
+}
+
+/**
+ * Admits requests to one server, for a whole process. Urgent ones go first and have a cap of their own. Whoever cannot
+ * be served soon is refused at once, and those who wait cost nothing.
+ */
+export class Throttle {
+  readonly #breaker = new Breaker();
+  readonly #urgent: Lane;
+  readonly #normal: Lane;
+  readonly #patienceMs: number;
+  readonly #refusal: (retryAfter: number) => Error;
+  #timer: NodeJS.Timeout | undefined;
+
+  /** `patienceMs` is how long callers wait in all. `refusal` is given the seconds after which to try again. */
+  constructor(patienceMs: number, refusal: (retryAfter: number) => Error) {
+    this.#urgent = { cap: new Cap(patienceMs / 2), queue: new Set() };
+    this.#normal = { cap: new Cap(patienceMs / 2), queue: new Set() };
+    this.#patienceMs = patienceMs;
+    this.#refusal = refusal;
+  }
+
+  get queued(): number {
+    return this.#urgent.queue.size + this.#normal.queue.size;
+  }
+
+  get isHealthy(): boolean {
+    const isStalled = this.#urgent.cap.isStalled || this.#normal.cap.isStalled;
+    return !isStalled && !this.#breaker.isDown && this.#breaker.openForMs === 0;
+  }
+
+  /** A waiter for which `isWanted` has become false is refused when its turn comes. */
+  acquire(priority: Priority, isWanted: () => boolean = () => true): Promise<Permit> {
+    const lane = priority === 'urgent' ? this.#urgent : this.#normal;
+    return new Promise((admit, refuse) => {
+      if (lane.queue.size >= this.#room(lane)) return refuse(this.#refused());
+      lane.queue.add({ isWanted, admit, refuse });
+      this.#advance();
+    });
+  }
+
+  /** While the breaker is open, how many can still be served in time. */
+  #room(lane: Lane): number {
+    const { openForMs, gapMs } = this.#breaker;
+    const isUrgent = lane === this.#urgent;
+    if (openForMs > Math.min(this.#patienceMs / 2, isUrgent ? openForMs : SOON_MS)) return 0;
+    return openForMs === 0 || isUrgent ? Number.POSITIVE_INFINITY : (this.#patienceMs - openForMs) / gapMs;
+  }
+
+  #advance(): void {
+    clearTimeout(this.#timer);
+    const ms = Math.min(this.#serve(this.#urgent), this.#serve(this.#normal));
+    this.#timer = Number.isFinite(ms) ? setTimeout(() => this.#advance(), ms) : undefined;
+  }
+
+  /** Admits whom it can, and gives the time until it should look again. */
+  #serve(lane: Lane): number {
+    const { cap, queue } = lane;
+    const breaker = this.#breaker;
+    for (const waiter of queue) {
+      const delay = lane === this.#urgent ? breaker.openForMs : breaker.pacedDelayMs;
+      const hasRoom = cap.hasRoom(breaker.isDown);
+      const isWanted = waiter.isWanted();
+      if (isWanted && delay > 0) return delay;
+      if (isWanted && !hasRoom && cap.stallsInMs > 0) return cap.stallsInMs;
+      queue.delete(waiter);
+      if (isWanted && hasRoom) waiter.admit(this.#permit(lane));
+      else waiter.refuse(this.#refused());
+    }
+    return Number.POSITIVE_INFINITY;
+  }
+
+  #permit({ cap, queue }: Lane): Permit {
+    let free: ReturnType<Cap['take']> | undefined = cap.take();
+    this.#breaker.started();
+    return {
+      release: (outcome) => {
+        if (!free) return;
+        free(outcome, queue.size > 0);
+        free = undefined;
+        if (outcome) this.#breaker.record(outcome);
+        if (outcome && outcome.result !== 'answered' && this.#breaker.openForMs > 0) this.#shed();
+        this.#advance();
+      },
+    };
+  }
+
+  #shed(): void {
+    for (const lane of [this.#urgent, this.#normal]) {
+      let room = this.#breaker.isDown ? 0 : this.#room(lane);
+      lane.cap.reset();
+      for (const waiter of lane.queue) {
+        if (waiter.isWanted() && room-- > 0) continue;
+        lane.queue.delete(waiter);
+        waiter.refuse(this.#refused());
+      }
+    }
+  }
+
+  #refused(): Error {
+    return this.#refusal(Math.max(1, Math.ceil(this.#breaker.openForMs / 1000)));
+  }
+}

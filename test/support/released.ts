@@ -1,0 +1,30 @@
+import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT, run } from './command.js';
+import { missing } from './programs.js';
+
+/** The last release, which must be able to share a store with this version during a deploy. */
+const COMMIT = 'ae23ea0';
+
+export const hasRelease =
+  (await run('git', ['cat-file', '-e', COMMIT])).code === 0 ||
+  missing(`the commit ${COMMIT}`, 'git fetch --unshallow');
+
+/** Builds it once, inside the checkout so that it finds the dependencies, and gives its folder. */
+export async function buildRelease() {
+  const folder = join(ROOT, '.scratch', `release-${COMMIT}`);
+  if (existsSync(folder)) return folder;
+  const draft = `${folder}-${process.pid}`;
+  rmSync(draft, { recursive: true, force: true });
+  mkdirSync(draft, { recursive: true });
+  for (const [command, ...args] of [
+    ['git', 'archive', '--output', join(draft, 'source.tar'), COMMIT],
+    ['tar', '-xf', join(draft, 'source.tar'), '-C', draft],
+    ['node_modules/.bin/tsc', '-p', join(draft, 'tsconfig.build.json')],
+  ]) {
+    const { code, output } = await run(command, args);
+    if (code !== 0) throw new Error(output);
+  }
+  renameSync(draft, folder);
+  return folder;
+}
