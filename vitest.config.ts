@@ -16,7 +16,11 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: 'main', include: ['test/**/*.test.ts'], exclude: ['test/package', '**/node_modules'] },
+        test: {
+          name: 'main',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/package', 'test/interop', '**/node_modules'],
+        },
       },
       // These install from the npm registry.
       {
@@ -26,6 +30,17 @@ export default defineConfig({
           include: ['test/package/*.test.ts'],
           testTimeout: 300_000,
           hookTimeout: 300_000,
+        },
+      },
+      // These run on Hydra and Keycloak, which need Go, Java and Maven.
+      {
+        extends: true,
+        test: {
+          name: 'interop',
+          include: ['test/interop/*.test.ts'],
+          globalSetup: 'test/interop/servers/setup.ts',
+          testTimeout: 180_000,
+          env: { LANYARD_REQUIRE_ALL: '1' },
         },
       },
     ],
