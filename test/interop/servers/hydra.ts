@@ -26,7 +26,8 @@ export function buildHydra() {
   );
 }
 
-function signingKey() {
+/** Hydra's own keys have 4096 bits, and on a busy machine take longer to make than it allows a request. */
+export function signingKey() {
   const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
   return { ...privateKey.export({ format: 'jwk' }), kid: randomUUID(), alg: 'RS256', use: 'sig' };
 }
@@ -63,7 +64,6 @@ export async function startHydra(finished, { issuer = undefined, env = {} } = {}
     finished,
   });
   await untilOk(`${adminUrl}/health/ready`);
-  // Hydra would make keys of 4096 bits, which takes seconds.
   for (const set of ['hydra.openid.id-token', 'hydra.jwt.access-token'])
     await callJson('PUT', `${adminUrl}/admin/keys/${set}`, { keys: [signingKey()] });
   await untilOk(`${publicUrl}/.well-known/jwks.json`);

@@ -38,8 +38,6 @@ export async function startKeycloak(finished) {
     KC_DB_URL: 'jdbc:h2:mem:kc;DB_CLOSE_DELAY=-1;NON_KEYWORDS=VALUE',
     KC_BOOTSTRAP_ADMIN_CLIENT_ID: admin.client_id,
     KC_BOOTSTRAP_ADMIN_CLIENT_SECRET: admin.client_secret,
-    // It lives for too short a time to repay the optimising compiler.
-    JAVA_OPTS_APPEND: '-XX:TieredStopAtLevel=1',
   };
   // The script passes this signal on to Java, which would outlive a SIGKILL.
   await start(join(home, 'bin/kc.sh'), args, /Listening on/, { env, finished, stopWith: 'SIGTERM' });

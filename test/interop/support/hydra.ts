@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { inject } from 'vitest';
+import { signingKey } from '../servers/hydra.js';
 import { callJson } from './json.js';
 import { newUser } from './users.js';
 
@@ -70,9 +71,9 @@ export function hydraProvider({ issuer, adminUrl, pagesUrl } = inject('hydra')) 
      * the server, so use a Hydra of the test's own.
      */
     async rotateKeys() {
-      const kid = randomUUID();
-      await admin('POST', '/keys/hydra.openid.id-token', { alg: 'RS256', use: 'sig', kid });
-      return kid;
+      const key = signingKey();
+      await admin('PUT', `/keys/hydra.openid.id-token/${key.kid}`, key);
+      return key.kid;
     },
   };
 }
