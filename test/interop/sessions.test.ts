@@ -76,12 +76,11 @@ describe.each(PROVIDERS)('sessions on %s', (name, makeProvider) => {
     await expectRefresh(app);
     expect((await app.signIn(app.user)).page.text).toBe(app.user.sub);
     const namesNewKey = app.issued.map(({ id_token }) => decodeProtectedHeader(id_token).kid === kid);
-    // For an older grant, Hydra signs with the new key but names the old one. That ID token is passed over.
+    // For an older grant, Hydra signs with the new key but names the old one.
     const isMislabelled = name === 'Hydra';
     expect(namesNewKey).toEqual([false, !isMislabelled, true]);
-    expect(app.events.filter(({ type }) => type === 'failure')).toMatchObject(
-      isMislabelled ? [{ operation: 'id_token' }] : [],
-    );
+    await app.auth.close();
+    expect(app.events.filter(({ type }) => type === 'failure')).toEqual([]);
     expect((await (await app.sessionOf(app.browser)).userinfo()).sub).toBe(app.user.sub);
   });
 
