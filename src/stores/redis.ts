@@ -1,60 +1,19 @@
-import { hash } from 'node:crypto';
-import { LanyardError } from '../errors.js';
 import * as option from '../support/options.js';
+import { evaluator, type IoRedis, type NodeRedis } from './redis-client.js';
 import { SCRIPTS } from './redis-scripts.js';
 import type { Store } from './store.js';
 
-interface NodeRedis {
-  evalSha(sha: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>;
-  eval(script: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>;
-}
-
-interface IoRedis {
-  evalsha(sha: string, keyCount: number, ...args: string[]): Promise<unknown>;
-  eval(script: string, keyCount: number, ...args: string[]): Promise<unknown>;
-}
-
-type Script = keyof typeof SCRIPTS;
-type Evaluate = (script: string, key: string, args: string[]) => Promise<unknown>;
+/** How many entries `find` checks at once, so that other calls get their turn on the connection. */
+const FIND_CHUNK = 200;
 
 const shape = option.group({ prefix: option.text.default('lanyard:') });
-
-function evaluators(client: NodeRedis | IoRedis): { bySha: Evaluate; byText: Evaluate } {
-  if (typeof (client as Partial<NodeRedis> | undefined)?.evalSha === 'function') {
-    const redis = client as NodeRedis;
-    return {
-      bySha: (sha, key, args) => redis.evalSha(sha, { keys: [key], arguments: args }),
-      byText: (text, key, args) => redis.eval(text, { keys: [key], arguments: args }),
-    };
-  }
-  if (typeof (client as Partial<IoRedis> | undefined)?.evalsha === 'function') {
-    const redis = client as IoRedis;
-    return {
-      bySha: (sha, key, args) => redis.evalsha(sha, 1, key, ...args),
-      byText: (text, key, args) => redis.eval(text, 1, key, ...args),
-    };
-  }
-  throw new LanyardError(
-    'invalid_config',
-    'redisStore needs a client from node-redis or ioredis, not a URL or a promise.',
-  );
-}
 
 /** A store on a node-redis or ioredis client, single or cluster. You connect it, listen for its errors and close it. */
 export function redisStore(client: NodeRedis | IoRedis, options: { prefix?: string } = {}): Store {
   const { prefix } = option.readOptions('redisStore', shape, options);
-  const { bySha, byText } = evaluators(client);
-  const shas = Object.fromEntries(Object.entries(SCRIPTS).map(([name, text]) => [name, hash('sha1', text)]));
-
-  async function run(script: Script, key: string, ...args: string[]): Promise<unknown> {
-    try {
-      return await bySha(shas[script] as string, prefix + key, args);
-    } catch (error) {
-      if (error instanceof Error && error.message.includes('NOSCRIPT'))
-        return byText(SCRIPTS[script], prefix + key, args);
-      throw error;
-    }
-  }
+  const evaluate = evaluator(client);
+  const run = (script: keyof typeof SCRIPTS, key: string, ...args: string[]) =>
+    evaluate(SCRIPTS[script], [prefix + key], args);
 
   const split = (indexes: unknown) =>
     String(indexes ?? '')
@@ -101,8 +60,13 @@ export function redisStore(client: NodeRedis | IoRedis, options: { prefix?: stri
     },
     async find(index) {
       const keys = ((await run('members', index)) as unknown[]).map(String);
-      const indexes = await Promise.all(keys.map((key) => run('indexesOf', key)));
-      return keys.filter((_key, i) => split(indexes[i]).includes(index));
+      const found: string[] = [];
+      for (let start = 0; start < keys.length; start += FIND_CHUNK) {
+        const chunk = keys.slice(start, start + FIND_CHUNK);
+        const indexes = await Promise.all(chunk.map((key) => run('indexesOf', key)));
+        found.push(...chunk.filter((_key, i) => split(indexes[i]).includes(index)));
+      }
+      return found;
     },
   };
 }
