@@ -6,7 +6,7 @@ import * as forHono from 'lanyard-oidc/hono';
 import * as forNext from 'lanyard-oidc/next';
 import * as forNode from 'lanyard-oidc/node';
 import { redisStore } from 'lanyard-oidc/redis';
-import { createCluster } from 'redis';
+import { createCluster, createSentinel } from 'redis';
 import { expectTypeOf } from 'vitest';
 import { auth } from './claims.js';
 
@@ -37,3 +37,4 @@ forNode.requireUser((req) => expectTypeOf(req.auth.user.groups).toEqualTypeOf<st
 expectTypeOf((await forNext.lanyard(auth).requireUser()).user.groups).toEqualTypeOf<string[]>();
 
 for (const client of [new Redis(), new Cluster([]), createCluster({ rootNodes: [] })]) redisStore(client);
+redisStore(createSentinel({ name: 'sessions', sentinelRootNodes: [] }));
