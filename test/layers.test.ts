@@ -36,10 +36,13 @@ const files = readdirSync(src, { recursive: true }).filter((file) => file.endsWi
 const folderOf = (file) => (file === 'index.ts' ? file : dirname(file).replaceAll(sep, '/'));
 const layerOf = (file) => LAYERS.findIndex((folders) => folders.includes(folderOf(file)));
 
+/** A statement, or a call of `import()`. */
+const IMPORT = /^(?:import|export)( type)?[^;]*?'([^']+)';$|\bimport\('([^']+)'\)/gm;
+
 const imports = files.flatMap((file) =>
-  [...readFileSync(join(src, file), 'utf8').matchAll(/^(?:import|export)( type)?[^;]*?'([^']+)';$/gm)]
+  [...readFileSync(join(src, file), 'utf8').matchAll(IMPORT)]
     .filter(([statement]) => /^import|\bfrom\b/.test(statement))
-    .map(([, isType, name]) => ({
+    .map(([, isType, stated, name = stated]) => ({
       file,
       isType,
       name,

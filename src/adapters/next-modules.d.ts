@@ -1,14 +1,14 @@
 // The three functions that we use of Next.js, which is too heavy to install for a type check.
 // The example app builds against the real ones.
 
-declare module 'next/headers.js' {
+declare module 'next/headers' {
   export function headers(): Promise<Headers>;
 }
 
-declare module 'next/navigation.js' {
+declare module 'next/navigation' {
   export function redirect(url: string): never;
 }
 
-declare module 'next/server.js' {
+declare module 'next/server' {
   export function after(task: () => unknown): void;
 }

@@ -1,6 +1,3 @@
-import { headers } from 'next/headers.js';
-import { redirect } from 'next/navigation.js';
-import { after } from 'next/server.js';
 import type { Client } from '../client/client.js';
 import type { TokenRequirements } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
@@ -11,6 +8,12 @@ import type { UserRequirements } from '../web/guards/user.js';
 import { visitOf } from '../web/http/visit.js';
 import { kitOf, userGuard } from '../web/kit.js';
 import { readDemands } from '../web/sign-in/login-url.js';
+
+// Loaded on use, so that this module loads under plain Node, which cannot resolve these names. Adding `.js` is no cure:
+// Turbopack then fails to build a route handler that imports `next/navigation.js`.
+const nextHeaders = () => import('next/headers');
+const nextNavigation = () => import('next/navigation');
+const nextServer = () => import('next/server');
 
 type Handler<Req, Context, Extra extends unknown[] = []> = (
   request: Req,
@@ -39,11 +42,12 @@ export function lanyard<Claims extends object, Userinfo extends object>(
   const kit = kitOf(auth);
 
   async function serve(request: Request) {
-    after(kit.settled);
+    (await nextServer()).after(kit.settled);
     return kit.route(visitOf(request).target)?.(request) ?? new Response(null, { status: 404 });
   }
 
   async function getSession() {
+    const [{ headers }, { after }] = await Promise.all([nextHeaders(), nextServer()]);
     const cookie = (await headers()).get('cookie');
     // A serverless host freezes the process after the response. A refresh that is still running must be saved first.
     after(kit.settled);
@@ -57,7 +61,8 @@ export function lanyard<Claims extends object, Userinfo extends object>(
     async requireUser({ returnTo = '/', ...requirements } = {}) {
       const demands = readDemands(requirements);
       const session = await getSession();
-      return kit.meets(session, demands) ? session : redirect(kit.loginUrl(returnTo, demands));
+      if (kit.meets(session, demands)) return session;
+      return (await nextNavigation()).redirect(kit.loginUrl(returnTo, demands));
     },
     withUser(handler, requirements) {
       const guard = userGuard(requirements);

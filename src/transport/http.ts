@@ -56,7 +56,9 @@ export class Http {
   async send(peer: Peer, url: URL, init: RequestInit, ms?: number): Promise<Response> {
     if (ms === undefined) {
       try {
-        return await (this.#fetch ?? fetch)(url.href, { ...init, ...ALWAYS });
+        // In a render, Next.js answers a repeated GET from memory, internal or not, unless it has a signal.
+        const signal = init.signal ?? new AbortController().signal;
+        return await (this.#fetch ?? fetch)(url.href, { ...init, signal, ...ALWAYS });
       } catch (error) {
         throw networkFailure(peer, url, error, init.signal);
       }

@@ -215,3 +215,11 @@ test('every request asks not to be cached, whatever its caller asks', async () =
     Array(4).fill(['no-store', { internal: true }]),
   );
 });
+
+test('every request has a signal, which keeps a render from sharing its answer', async () => {
+  const inits = [];
+  const { session, mock } = await signedIn({ fetch: (url, init) => inits.push(init) && fetch(url, init) });
+  await session.fetch(mock.apiUrl);
+  await session.fetch(mock.apiUrl, { signal: null });
+  expect(inits.map(({ signal }) => signal)).toEqual(Array(5).fill(expect.any(AbortSignal)));
+});

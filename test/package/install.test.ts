@@ -61,6 +61,12 @@ describe('the packed library, outside the checkout', () => {
     );
   });
 
+  test('loads /next too, with no Next.js installed', async () => {
+    const code = "console.log(typeof require('lanyard-oidc/next').lanyard)";
+    const { stdout } = await succeed(process.execPath, ['--input-type=commonjs', '-e', code], { cwd });
+    expect([existsSync(join(cwd, 'node_modules/next')), stdout]).toEqual([false, 'function\n']);
+  });
+
   test('has the lanyard command', async () => {
     expect((await succeed('npx', ['--no', '--', 'lanyard', '--help'], { cwd })).stdout).toContain(
       'lanyard doctor',

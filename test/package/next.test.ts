@@ -1,20 +1,25 @@
-import { cpSync, writeFileSync } from 'node:fs';
+import { appendFileSync, cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createClient } from 'lanyard-oidc';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { startMockIssuer } from 'lanyard-oidc/testing';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { OWN_COOKIE } from '../adapters/apps.js';
 import { adapterBehaviour } from '../adapters/behaviour.js';
+import { Browser } from '../support/browser.js';
 import { executablePath, launchChromium } from '../support/chromium.js';
 import { ROOT, start } from '../support/command.js';
 import { freePort } from '../support/http.js';
 import { cleanups, scratchFolder } from '../support/programs.js';
-import { SECRET, startMock } from '../support/world.js';
+import { SECRET, startMock, watchTokens } from '../support/world.js';
 import { install, pack, succeed } from './install.js';
 
 const NEXT = 'node_modules/next/dist/bin/next';
 const BASES = ['', '/shop'];
+const FETCH_CACHES = ['default-cache', 'force-cache', 'only-cache'];
 const finished = cleanups();
 let cwd;
+let buildMock;
+let buildTokens;
 
 const environment = (base, url, { issuer, clientId, clientSecret }) => ({
   NODE_ENV: 'production',
@@ -27,7 +32,8 @@ const environment = (base, url, { issuer, clientId, clientSecret }) => ({
   SESSION_SECRET: SECRET,
 });
 
-// The example, with the routes of the shared suite added, built once for each base path.
+// The example, with the routes of the shared suite added and next-cached/ under each `fetchCache`, built once for each
+// base path.
 beforeAll(async () => {
   cwd = scratchFolder(finished);
   cpSync(join(ROOT, 'docs/examples/next'), cwd, {
@@ -35,6 +41,12 @@ beforeAll(async () => {
     filter: (path) => !/node_modules|\.next|\.env/.test(path),
   });
   cpSync(join(ROOT, 'test/package/next-routes'), join(cwd, 'app'), { recursive: true });
+  for (const setting of FETCH_CACHES) {
+    const folder = join(cwd, 'app', setting);
+    cpSync(join(ROOT, 'test/package/next-cached'), folder, { recursive: true });
+    for (const file of ['api/route.ts', 'handler/route.ts', 'page/page.tsx'])
+      appendFileSync(join(folder, file), `export const fetchCache = '${setting}';\n`);
+  }
   writeFileSync(
     join(cwd, 'next.config.js'),
     `const basePath = process.env.BASE_PATH;
@@ -42,12 +54,16 @@ beforeAll(async () => {
     export default { basePath, headers, distDir: basePath ? '.next-based' : '.next' };`,
   );
   await install(cwd, await pack(cwd));
+  buildMock = await startMockIssuer({ algorithm: 'ES256' });
+  finished(() => buildMock.close());
+  buildTokens = watchTokens(buildMock);
+  const BUILD_PROVIDER = JSON.stringify({ ...buildMock.options, apiUrl: buildMock.apiUrl });
   for (const base of BASES) {
     const env = environment(base, 'https://shop.example', {
       issuer: 'https://id.example',
       clientId: 'unused',
     });
-    await succeed(process.execPath, [NEXT, 'build'], { cwd, env });
+    await succeed(process.execPath, [NEXT, 'build'], { cwd, env: { ...env, BUILD_PROVIDER } });
   }
 });
 afterAll(finished.all);
@@ -101,3 +117,96 @@ test.skipIf(!executablePath).each(BASES)(
     await sees('Nobody is signed in');
   },
 );
+
+test.each([
+  ['module', "import('lanyard-oidc/next')"],
+  ['commonjs', "Promise.resolve(require('lanyard-oidc/next'))"],
+])('the adapter loads under plain Node, as %s', async (type, load) => {
+  const code = `${load}.then((adapter) => console.log(typeof adapter.lanyard, typeof adapter.requireToken))`;
+  const { stdout } = await succeed(process.execPath, [`--input-type=${type}`, '-e', code], { cwd });
+  expect(stdout).toBe('function function\n');
+});
+
+/** The files under .next that hold one of the secrets, in the clear or in base64, as cached bodies are. */
+function filesHolding(secrets) {
+  const folder = join(cwd, '.next');
+  return readdirSync(folder, { recursive: true }).filter((file) => {
+    if (!statSync(join(folder, file)).isFile()) return false;
+    const bytes = readFileSync(join(folder, file));
+    const encoded = bytes.toString('latin1').match(/[A-Za-z0-9+/]{24,}/g) ?? [];
+    const all = Buffer.concat([bytes, ...encoded.map((text) => Buffer.from(text, 'base64'))]);
+    return secrets.some((secret) => all.includes(secret));
+  });
+}
+
+const secretsOf = (mock, issued) =>
+  [
+    mock.options.clientSecret,
+    ...issued.flatMap((body) => [body.access_token, body.refresh_token, body.id_token]),
+  ].filter(Boolean);
+
+test('a static page may use service(), and its build keeps no token', async () => {
+  expect(readFileSync(join(cwd, '.next/server/app/static.html'), 'utf8')).toContain('Built by mock-client');
+  expect(buildTokens).toHaveLength(BASES.length);
+  expect(filesHolding(secretsOf(buildMock, buildTokens))).toEqual([]);
+});
+
+describe.each(FETCH_CACHES)('with fetchCache = %j', (setting) => {
+  test('requireToken refuses a revoked token at once', async () => {
+    const { url, mock, client } = await launch({ base: '' });
+    const token = (await client.service({ audience: 'orders', apis: [] }).accessToken()).reveal();
+    const headers = { authorization: `Bearer ${token}` };
+    const status = async () => (await fetch(`${url}/${setting}/api`, { headers })).status;
+    expect([await status(), await status()]).toEqual([200, 200]);
+    mock.revokeGrants();
+    expect([await status(), mock.calls.introspect]).toEqual([401, 3]);
+  });
+
+  async function signedIn(kind) {
+    const { url, mock } = await launch({ base: '' });
+    const issued = watchTokens(mock);
+    const browser = new Browser();
+    await browser.signIn(`${url}/auth/login`);
+    return { mock, issued, visit: async () => (await browser.request(`${url}/${setting}/${kind}`)).text };
+  }
+
+  test.each(['handler', 'page'])('every call of a %s is live', async (kind) => {
+    const { mock, visit } = await signedIn(kind);
+    expect(await visit()).toContain('alice and alice are Alice Example');
+    mock.reset();
+    mock.setUser({ sub: 'alice', email: 'alice@example.com', name: 'New Name' });
+    expect(await visit()).toContain('alice and alice are New Name');
+    expect(mock.calls).toMatchObject({ api: 2, userinfo: 1 });
+  });
+
+  test('refreshes leave no token or secret on disk', async () => {
+    const { mock, issued, visit } = await signedIn('handler');
+    for (let i = 0; i < 2; i++) {
+      mock.expireAccessTokens();
+      expect(await visit()).toBe('alice and alice are Alice Example');
+    }
+    expect(mock.calls).toMatchObject({ refresh: 2, reuse: 0 });
+    expect(filesHolding(secretsOf(mock, issued))).toEqual([]);
+  });
+
+  test('one render can replay after a 401 and fetch new keys, twice', async () => {
+    const { mock, issued, visit } = await signedIn('page');
+    const turnOver = async () => {
+      await mock.rotateKeys();
+      mock.expireAccessTokens();
+    };
+    await turnOver();
+    const { jwks } = mock.calls;
+    const stop = mock.intercept('api', async (_request, next) => {
+      const response = await next();
+      if (response.ok) {
+        stop();
+        await turnOver();
+      }
+      return response;
+    });
+    expect(await visit()).toContain('alice and alice are Alice Example');
+    expect(mock.calls).toMatchObject({ api: 4, refresh: 2, jwks: jwks + 2, reuse: 0 });
+    expect(filesHolding(secretsOf(mock, issued))).toEqual([]);
+  });
+});
