@@ -1,5 +1,6 @@
 const STATUS = {
   invalid_config: 500,
+  invalid_data: 400,
   login_failed: 400,
   login_required: 401,
   invalid_token: 401,
@@ -23,6 +24,7 @@ interface ErrorDetails {
   retryable?: boolean;
   retryAfter?: number;
   upstreamStatus?: number;
+  providerError?: string;
   cause?: unknown;
 }
 
@@ -38,6 +40,8 @@ export class LanyardError extends Error {
   declare readonly retryAfter?: number;
   /** The status that the provider or the API answered with, when there was an answer. */
   declare readonly upstreamStatus?: number;
+  /** The provider's own `error` code, where it gave one. */
+  declare readonly providerError?: string;
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(message, details.cause === undefined ? undefined : { cause: details.cause });
@@ -46,6 +50,7 @@ export class LanyardError extends Error {
     this.retryable = details.retryable ?? this.status === 503;
     if (details.retryAfter !== undefined) this.retryAfter = details.retryAfter;
     if (details.upstreamStatus !== undefined) this.upstreamStatus = details.upstreamStatus;
+    if (details.providerError !== undefined) this.providerError = details.providerError;
   }
 
   toJSON(): object {

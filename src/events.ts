@@ -18,17 +18,26 @@ export type Operation =
 
 /** Something that works, but probably not as the operator wants. */
 export type WarningCode =
-  'memory_store' | 'no_refresh_token' | 'offline_access' | 'unreadable_session' | 'userinfo_refused';
+  | 'memory_store'
+  | 'no_refresh_token'
+  | 'offline_access'
+  | 'roles'
+  | 'unreadable_session'
+  | 'userinfo_refused';
 
 /** What `onEvent` receives. No event holds a token or a secret. */
-export type LanyardEvent =
+export type LanyardEvent = {
+  /** With `providers`, the name of the one that it is about. */
+  provider?: string;
+} & (
   | ({ type: 'login'; sessionId: string; sub: string } & Timed)
   | ({ type: 'login_failed'; error: LanyardError } & Timed)
   | ({ type: 'refresh'; sessionId: string; sub: string; rotated: boolean } & Timed)
   | ({ type: 'refresh_failed'; sessionId: string; sub: string; error: LanyardError } & Timed)
   | { type: 'logout'; sessionId: string; sub: string; reason: LogoutReason }
   | ({ type: 'failure'; operation: Operation; error: LanyardError } & Timed)
-  | { type: 'warning'; code: WarningCode; message: string };
+  | { type: 'warning'; code: WarningCode; message: string }
+);
 
 interface Timed {
   /** The seconds that it took, if it waited for the provider. */
@@ -56,8 +65,12 @@ function logOperatorFaults(event: LanyardEvent): void {
 }
 
 /** A listener that throws or rejects cannot disturb the work that it listens to. */
-export function createEmitter(listener: (event: LanyardEvent) => unknown = logOperatorFaults): Emit {
-  const deliver = async (event: LanyardEvent) => listener(event);
+export function createEmitter(
+  listener: (event: LanyardEvent) => unknown = logOperatorFaults,
+  provider?: string,
+): Emit {
+  const deliver = async (event: LanyardEvent) =>
+    listener(provider ? Object.assign(event, { provider }) : event);
   return (event) => {
     deliver(event).catch(() => log('onEvent', `The listener threw on a "${event.type}" event.`));
   };

@@ -14,5 +14,6 @@ export { AccessToken, IdToken, RefreshToken } from './tokens/tokens.js';
 export type { IdTokenClaims, UserClaims } from './verify/claims.js';
 export type { LogoutTokenClaims } from './verify/logout-token.js';
 export { type Auth, createAuth, type Register } from './web/auth.js';
-export type { UserRequirements } from './web/guards/user.js';
-export type { AuthOptions } from './web/options.js';
+export type { UserRequirements } from './web/guards/requirements.js';
+export type { AuthOptions, MultiAuthOptions, ProviderOptions } from './web/options.js';
+export type { LoginOptions } from './web/sign-in/login-url.js';

@@ -52,11 +52,15 @@ test('the tests that docs/security.md names exist', () => {
 
 test('the reference names every option, error code and event', () => {
   const api = readPage('test/fixtures/public-api.txt');
-  const block = (start) => api.slice(api.indexOf(start)).split('\n\n')[0];
+  const block = (start) => api.slice(api.indexOf(`\n${start}`)).split('\n\n')[0];
   const names = [
-    ...['interface ClientOptions', 'interface AuthOptions', 'const STATUS'].flatMap((start) =>
-      block(start).match(/(?<=^ +(readonly )?)\w+(?=\??:)/gm),
-    ),
+    ...[
+      'interface ClientOptions',
+      'interface ProviderOptions',
+      'interface AppOptions',
+      'interface MultiAuthOptions',
+      'const STATUS',
+    ].flatMap((start) => block(start).match(/(?<=^ +(readonly )?)\w+(?=\??:)/gm)),
     ...['type LanyardEvent', 'type LogoutReason', 'type Operation', 'type WarningCode'].flatMap((start) =>
       block(start).match(/(?<=')\w+(?=')/g),
     ),

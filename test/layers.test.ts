@@ -21,7 +21,7 @@ const LAYERS = [
   ['session/refresh'],
   ['session/sign-in'],
   ['session'],
-  ['web/http'],
+  ['web/http', 'web/providers'],
   ['web/sign-in'],
   ['web/logout', 'web/guards'],
   ['web'],

@@ -1,11 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Client } from '../client/client.js';
+import { LanyardError } from '../errors.js';
 import type { TokenRequirements } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
-import type { UserRequirements } from '../web/guards/user.js';
-import { KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
+import type { UserRequirements } from '../web/guards/requirements.js';
+import { answerError, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 import { send, toRequest, toVisit } from './node-bridge.js';
 
 declare global {
@@ -28,15 +29,16 @@ type Middleware = (req: Req, res: Res, next: (error?: unknown) => void) => void;
 export function lanyard(auth: Auth): Middleware {
   const kit = kitOf(auth);
   return (req, res, next) => {
-    const route = kit.route(req.originalUrl);
+    const visit = toVisit(req, req.originalUrl);
+    const route = kit.route(visit);
     if (route) {
       route(toRequest(req, kit.origin + req.originalUrl))
         .then((response) => send(res, response))
         .catch(next);
       return;
     }
-    auth.getSession(req.headers.cookie).then((session) => {
-      res.locals[KIT] = kit;
+    res.locals[KIT] = kit;
+    kit.session(visit.header).then((session) => {
       req.auth = session;
       next();
     }, next);
@@ -62,5 +64,16 @@ export function requireToken(client: Client, requirements: TokenRequirements): M
       req.token = token;
       return next();
     }, next);
+  };
+}
+
+/**
+ * An error middleware, for after your routes. It answers `login_required` as `requireUser` would, and any other
+ * `LanyardError` with its status and no stack. Other errors go on.
+ */
+export function handleErrors(): (error: unknown, ...rest: Parameters<Middleware>) => void {
+  return (error, req, res, next) => {
+    if (!(error instanceof LanyardError) || res.headersSent) next(error);
+    else send(res, answerError(res.locals[KIT], req.auth, toVisit(req, req.originalUrl), error)).catch(next);
   };
 }

@@ -1,11 +1,12 @@
 import type { FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import type { Client } from '../client/client.js';
+import { LanyardError } from '../errors.js';
 import type { TokenRequirements } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
-import type { UserRequirements } from '../web/guards/user.js';
-import { KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
+import type { UserRequirements } from '../web/guards/requirements.js';
+import { answerError, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 import { closeIfUnread, toRequest, toVisit } from './node-bridge.js';
 
 declare module 'fastify' {
@@ -31,7 +32,8 @@ type Hook = (
 export function lanyard(auth: Auth): FastifyPluginAsync {
   const kit = kitOf(auth);
   const hook: Hook = (request, reply, done) => {
-    const route = kit.route(request.originalUrl);
+    const visit = toVisit(request.raw, request.originalUrl);
+    const route = kit.route(visit);
     if (route) {
       route(toRequest(request.raw, kit.origin + request.originalUrl)).then((response) => {
         closeIfUnread(request.raw, reply.raw);
@@ -39,8 +41,8 @@ export function lanyard(auth: Auth): FastifyPluginAsync {
       }, done);
       return;
     }
-    auth.getSession(request.headers.cookie).then((session) => {
-      request[KIT] = kit;
+    request[KIT] = kit;
+    kit.session(visit.header).then((session) => {
       request.auth = session;
       done();
     }, done);
@@ -72,5 +74,16 @@ export function requireToken(client: Client, requirements: TokenRequirements): H
       if (token) done();
       else reply.send(refusal);
     }, done);
+  };
+}
+
+/**
+ * For `setErrorHandler`. It answers `login_required` as `requireUser` would, and any other `LanyardError` with its
+ * status. Other errors go on to Fastify's own handler.
+ */
+export function handleErrors(): (error: unknown, request: Parameters<Hook>[0], reply: FastifyReply) => void {
+  return (error, request, reply) => {
+    if (!(error instanceof LanyardError)) throw error;
+    reply.send(answerError(request[KIT], request.auth, toVisit(request.raw, request.originalUrl), error));
   };
 }

@@ -5,7 +5,7 @@ import type { TokenRequirements } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
-import type { UserRequirements } from '../web/guards/user.js';
+import type { UserRequirements } from '../web/guards/requirements.js';
 import { formAgain } from '../web/http/form.js';
 import { visitOf } from '../web/http/visit.js';
 import { kitOf, userGuard } from '../web/kit.js';
@@ -32,18 +32,26 @@ async function unreadRequest({ req }: Context): Promise<Request> {
 export function lanyard(auth: Auth): MiddlewareHandler {
   const kit = kitOf(auth);
   return async (c, next) => {
-    const route = kit.route(visitOf(c.req.raw).target);
+    const visit = visitOf(c.req.raw);
+    const route = kit.route(visit);
     if (route) return send(c, await route(await unreadRequest(c)));
     try {
-      c.set('auth', await auth.getSession(c.req.header('cookie')));
+      c.set('auth', await kit.session(visit.header));
     } catch (error) {
-      return send(c, kit.answerError(error));
+      return send(c, kit.answerError(error, visit, undefined));
     }
     c.set(KIT_VARIABLE, kit);
     await next();
     // Hono's own error handler answers 500 to everything. One that the app has set keeps any other answer.
-    if (c.error instanceof LanyardError && c.res.status === 500 && c.error.status !== 500) {
-      c.res = new Response(c.res.body, { status: c.error.status, headers: c.res.headers });
+    if (!(c.error instanceof LanyardError) || c.res.status !== 500) return undefined;
+    const { body, headers } = c.res;
+    if (c.error.code !== 'login_required') c.res = new Response(body, { status: c.error.status, headers });
+    else {
+      // Hono would lay the old answer's headers over the new one's.
+      const answer = kit.answerError(c.error, visit, c.get('auth'));
+      for (const cookie of headers.getSetCookie()) answer.headers.append('set-cookie', cookie);
+      headers.delete('set-cookie');
+      c.res = answer;
     }
     return undefined;
   };

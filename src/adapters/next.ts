@@ -1,13 +1,18 @@
 import type { Client } from '../client/client.js';
+import { hasCode, LanyardError } from '../errors.js';
 import type { TokenRequirements } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Session } from '../session/session.js';
 import type { Auth } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
-import type { UserRequirements } from '../web/guards/user.js';
+import {
+  judge,
+  type Requirements,
+  readUserRequirements,
+  type UserRequirements,
+} from '../web/guards/requirements.js';
 import { visitOf } from '../web/http/visit.js';
 import { kitOf, userGuard } from '../web/kit.js';
-import { readDemands } from '../web/sign-in/login-url.js';
 
 // Loaded on use, so that this module loads under plain Node, which cannot resolve these names. Adding `.js` is no cure:
 // Turbopack then fails to build a route handler that imports `next/navigation.js`.
@@ -21,60 +26,97 @@ type Handler<Req, Context, Extra extends unknown[] = []> = (
 ) => Response | Promise<Response>;
 
 /** An `Auth` for the App Router. */
-export interface AppRouterAuth<Claims, Userinfo> {
-  /** Export these two from `app/auth/[route]/route.ts`. */
+export interface AppRouterAuth<Claims, Userinfo, Data = object> {
+  /** Export these two from `app/auth/[...route]/route.ts`. */
   GET(request: Request): Promise<Response>;
   POST(request: Request): Promise<Response>;
   /** In a server component, a server action or a route handler. */
-  getSession(): Promise<Session<Claims, Userinfo> | undefined>;
+  getSession(): Promise<Session<Claims, Userinfo, Data> | undefined>;
   /** In a server component or action: the session, or a redirect to sign-in. Next does not tell it the page's path. */
-  requireUser(requirements?: UserRequirements & { returnTo?: string }): Promise<Session<Claims, Userinfo>>;
+  requireUser(
+    requirements?: UserRequirements & { returnTo?: string },
+  ): Promise<Session<Claims, Userinfo, Data>>;
+  /** `requireUser`, and then `work`. If that fails with `login_required`, it too leads to sign-in. */
+  asUser<T>(
+    work: (session: Session<Claims, Userinfo, Data>) => T | Promise<T>,
+    requirements?: UserRequirements & { returnTo?: string },
+  ): Promise<T>;
   /** Wraps a route handler. Sends a page navigation to sign-in, and answers anything else with 401. */
   withUser<Req extends Request, Context>(
-    handler: Handler<Req, Context, [session: Session<Claims, Userinfo>]>,
+    handler: Handler<Req, Context, [session: Session<Claims, Userinfo, Data>]>,
     requirements?: UserRequirements,
   ): Handler<Req, Context>;
 }
 
-export function lanyard<Claims extends object, Userinfo extends object>(
-  auth: Auth<Claims, Userinfo>,
-): AppRouterAuth<Claims, Userinfo> {
+/** Next.js answers an error with this digest as it does `forbidden()`, which needs an experimental flag. */
+function forbidden(): Error {
+  const error = new LanyardError('insufficient_scope', 'The user does not have the role that this needs.');
+  return Object.assign(error, { digest: 'NEXT_HTTP_ERROR_FALLBACK;403' });
+}
+
+export function lanyard<Claims extends object, Userinfo extends object, Data extends object>(
+  auth: Auth<Claims, Userinfo, Data>,
+): AppRouterAuth<Claims, Userinfo, Data> {
   const kit = kitOf(auth);
 
   async function serve(request: Request) {
     (await nextServer()).after(kit.settled);
-    return kit.route(visitOf(request).target)?.(request) ?? new Response(null, { status: 404 });
+    return kit.route(visitOf(request))?.(request) ?? new Response(null, { status: 404 });
   }
 
   async function getSession() {
     const [{ headers }, { after }] = await Promise.all([nextHeaders(), nextServer()]);
-    const cookie = (await headers()).get('cookie');
+    const given = await headers();
     // A serverless host freezes the process after the response. A refresh that is still running must be saved first.
     after(kit.settled);
-    return auth.getSession(cookie);
+    return auth.getSession(given);
+  }
+
+  async function signIn(
+    returnTo: string,
+    session: Session | undefined,
+    requirements: Requirements,
+  ): Promise<never> {
+    const given = await (await nextHeaders()).headers();
+    const url = kit.signInUrl((name) => given.get(name), returnTo, session, requirements);
+    return (await nextNavigation()).redirect(url);
+  }
+
+  async function requireUser({ returnTo = '/', ...given }: UserRequirements & { returnTo?: string } = {}) {
+    const requirements = readUserRequirements(given);
+    const session = await getSession();
+    const verdict = judge(session, requirements);
+    if (verdict === 'forbidden') throw forbidden();
+    return session && verdict === 'pass' ? session : signIn(returnTo, session, requirements);
   }
 
   return {
     GET: serve,
     POST: serve,
     getSession,
-    async requireUser({ returnTo = '/', ...requirements } = {}) {
-      const demands = readDemands(requirements);
-      const session = await getSession();
-      if (kit.meets(session, demands)) return session;
-      return (await nextNavigation()).redirect(kit.loginUrl(returnTo, demands));
+    requireUser,
+    async asUser(work, requirements) {
+      const session = await requireUser(requirements);
+      try {
+        return await work(session);
+      } catch (error) {
+        if (!hasCode(error, 'login_required') || !kit.mayRestart(session)) throw error;
+        return signIn(requirements?.returnTo ?? '/', session, {});
+      }
     },
     withUser(handler, requirements) {
       const guard = userGuard(requirements);
       return async (request, context) => {
+        const visit = visitOf(request);
+        let session: Session<Claims, Userinfo, Data> | undefined;
         try {
-          const session = await getSession();
+          session = await getSession();
           return (
-            guard(kit, session, visitOf(request)) ??
-            (await handler(request, session as Session<Claims, Userinfo>, context))
+            guard(kit, session, visit) ??
+            (await handler(request, session as NonNullable<typeof session>, context))
           );
         } catch (error) {
-          return kit.answerError(error);
+          return kit.answerError(error, visit, session);
         }
       };
     },

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { formAgain } from '../web/http/form.js';
-import type { Visit } from '../web/http/visit.js';
+import { nodeHeader, type Visit } from '../web/http/visit.js';
 
 function bodyOf(req: IncomingMessage & { body?: unknown }): RequestInit['body'] {
   // Not destroyed when we stop reading, so that a refusal can still be sent.
@@ -12,6 +12,7 @@ export function toRequest(req: IncomingMessage, url: string): Request {
   for (const [name, value = ''] of Object.entries(req.headers)) {
     // HTTP/2 pseudo-headers are not valid header names.
     if (!name.startsWith(':')) headers.set(name, String(value));
+    else if (name === ':authority') headers.set('host', String(value));
   }
   // A Request cannot be made with TRACE. No route takes it, or OPTIONS.
   const method = req.method === 'TRACE' ? 'OPTIONS' : req.method;
@@ -24,7 +25,7 @@ export function toRequest(req: IncomingMessage, url: string): Request {
 }
 
 export function toVisit(req: IncomingMessage, target: string): Visit {
-  return { method: req.method ?? 'GET', target, header: (name) => req.headers[name]?.toString() };
+  return { method: req.method ?? 'GET', target, header: nodeHeader(req.headers) };
 }
 
 /** If a body was left unread, the connection cannot serve another request. */

@@ -3,9 +3,10 @@ import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
 import type { TokenRequirements } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
+import type { Session } from '../session/session.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
-import type { UserRequirements } from '../web/guards/user.js';
+import type { UserRequirements } from '../web/guards/requirements.js';
 import { KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 import { send, toRequest, toVisit } from './node-bridge.js';
 
@@ -13,21 +14,21 @@ type Listener<Extra = object> = (req: IncomingMessage & Extra, res: ServerRespon
 
 /**
  * Wraps a request listener. Serves the sign-in and logout routes, and sets `req.auth` on every other request.
- * A `LanyardError` from the listener is answered with its status; any other error is logged and answered with 500.
+ * A `LanyardError` from the listener is answered with its status, and `login_required` as `requireUser` would. Any
+ * other error is logged and answered with 500.
  */
 export function lanyard(auth: Auth, listener: Listener<{ auth: RegisteredSession | undefined }>): Listener {
   const kit = kitOf(auth);
   if (typeof listener !== 'function')
     throw new LanyardError('invalid_config', 'lanyard(auth, listener) needs a listener.');
   return async (req, res) => {
+    const visit = toVisit(req, req.url ?? '/');
+    let session: Session | undefined;
     try {
-      const route = kit.route(req.url ?? '/');
-      if (route) await send(res, await route(toRequest(req, kit.origin + req.url)));
-      else
-        await listener(
-          Object.assign(req, { auth: await auth.getSession(req.headers.cookie), [KIT]: kit }),
-          res,
-        );
+      const route = kit.route(visit);
+      if (route) return await send(res, await route(toRequest(req, kit.origin + req.url)));
+      session = await kit.session(visit.header);
+      await listener(Object.assign(req, { auth: session, [KIT]: kit }), res);
     } catch (error) {
       // There is no framework to catch it, and left alone it would end the process.
       if (!(error instanceof LanyardError)) console.error(error);
@@ -35,7 +36,9 @@ export function lanyard(auth: Auth, listener: Listener<{ auth: RegisteredSession
       else
         await send(
           res,
-          error instanceof LanyardError ? kit.answerError(error) : new Response(null, { status: 500 }),
+          error instanceof LanyardError
+            ? kit.answerError(error, visit, session)
+            : new Response(null, { status: 500 }),
         );
     }
   };

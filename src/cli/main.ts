@@ -9,6 +9,7 @@ lanyard mock
   Runs a mock OpenID provider on 127.0.0.1 and prints its settings. It signs anyone in.
   --port <number>                 Default 4444; 0 takes a free one
   --profile <name>                standard (default) or eurofurence
+  --user <name[:group,...]>       A user in place of alice and bob. Repeat it for more
   --access-token-ttl <seconds>    Default 3600
   --backchannel-logout-uri <url>  Where logouts at the provider are reported
 

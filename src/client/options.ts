@@ -104,6 +104,11 @@ export const AUTH_ONLY_OPTIONS = [
   'routes',
   'session',
   'logout',
+  'trustProxy',
+  'loginParams',
+  'data',
+  'roles',
+  'cacheBytes',
   'onLogin',
   'onError',
 ] as const;

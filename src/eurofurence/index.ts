@@ -4,8 +4,9 @@ import { locateIssuer } from '../discovery/issuer.js';
 import { LanyardError } from '../errors.js';
 import type { Quirks } from '../provider/provider.js';
 import * as option from '../support/options.js';
-import { isObject, type Schema } from '../support/schema.js';
-import type { AuthOptions } from '../web/options.js';
+import { bothSchemas, isObject, type Schema } from '../support/schema.js';
+import type { IdTokenClaims } from '../verify/claims.js';
+import type { AuthOptions, ProviderOptions } from '../web/options.js';
 import {
   type EurofurenceClaims,
   type EurofurenceUserinfo,
@@ -32,28 +33,27 @@ interface Preset<Claims, Userinfo, Api> {
   issuer?: string | undefined;
   /** The version of Identity's API to call for userinfo and introspection. Default `v2`. */
   api?: Api;
+  scopes?: EurofurenceScope | readonly EurofurenceScope[];
   /** Checked in addition to Identity's own claims. */
   claims?: Schema<Claims>;
   userinfoClaims?: Schema<Userinfo>;
 }
 
 type UserinfoOf<Api> = Api extends 'v1' ? EurofurenceUserinfoV1 : EurofurenceUserinfo;
-type ForAuth<Claims, Userinfo, Api> = AuthOptions<EurofurenceClaims & Claims, UserinfoOf<Api> & Userinfo>;
-type ForClient<Claims, Userinfo, Api> = ClientOptions<EurofurenceClaims & Claims, UserinfoOf<Api> & Userinfo>;
-type Given<Options, Claims, Userinfo, Api> = Omit<Options, keyof Preset<Claims, Userinfo, Api> | 'scopes'> &
+type ForAuth<Claims, Userinfo, Api, Data> = AuthOptions<
+  EurofurenceClaims & Claims,
+  UserinfoOf<Api> & Userinfo,
+  Data
+>;
+type ForClient<Claims, Userinfo, Api> = ProviderOptions<
+  EurofurenceClaims & Claims,
+  UserinfoOf<Api> & Userinfo
+>;
+type Given<Options, Claims, Userinfo, Api> = Omit<Options, keyof Preset<Claims, Userinfo, Api>> &
   Preset<Claims, Userinfo, Api>;
 
-/** A schema that needs both to pass, and gives both outputs. */
-function both(ours: Schema<object>, name: string, given: unknown): Schema<object> {
-  const theirs = option.readOption(name, option.schema.optional(), given);
-  if (!theirs) return ours;
-  const validate = async (value: unknown) => {
-    const first = await ours['~standard'].validate(value);
-    if (first.issues) return first;
-    const second = await theirs['~standard'].validate({ ...(isObject(value) && value), ...first.value });
-    return second.issues ? second : { value: { ...first.value, ...second.value } };
-  };
-  return { '~standard': { vendor: theirs['~standard'].vendor, validate } };
+function both(ours: Schema<object>, name: string, given: unknown): Schema<object> | undefined {
+  return bothSchemas(ours, option.readOption(name, option.schema.optional(), given));
 }
 
 /** Options for `createAuth` at Eurofurence Identity. The default scopes are `openid profile email offline_access`. */
@@ -61,20 +61,17 @@ export function eurofurence<
   Claims extends object = object,
   Userinfo extends object = object,
   Api extends ApiVersion = 'v2',
+  Data extends object = object,
 >(
-  options: Given<ForAuth<Claims, Userinfo, Api>, Claims, Userinfo, Api> & {
-    scopes?: EurofurenceScope | readonly EurofurenceScope[];
-  },
-): ForAuth<Claims, Userinfo, Api>;
-/** Options for `createClient` at Eurofurence Identity. */
+  options: Given<ForAuth<Claims, Userinfo, Api, Data>, Claims, Userinfo, Api>,
+): ForAuth<Claims, Userinfo, Api, Data>;
+/** Options for `createClient`, or for one of several `providers`, at Eurofurence Identity. */
 export function eurofurence<
   Claims extends object = object,
   Userinfo extends object = object,
   Api extends ApiVersion = 'v2',
 >(options: Given<ForClient<Claims, Userinfo, Api>, Claims, Userinfo, Api>): ForClient<Claims, Userinfo, Api>;
-export function eurofurence(
-  given: Given<ClientOptions, object, object, ApiVersion> & { scopes?: unknown },
-): object {
+export function eurofurence(given: Given<ClientOptions, object, object, ApiVersion>): object {
   if (!isObject(given)) throw new LanyardError('invalid_config', 'eurofurence needs an object of options.');
   const { api: typedVersion, ...options } = given;
   const version = option.readOption('api', apiVersion, typedVersion);
@@ -86,7 +83,11 @@ export function eurofurence(
     userinfo_endpoint: options.endpoints?.userinfo_endpoint ?? `${api}/userinfo`,
     introspection_endpoint: options.endpoints?.introspection_endpoint ?? `${api}/introspect`,
   };
-  const quirks: Quirks = { liveClaims, notFoundHint: version === 'v2' ? ONLY_V1 : undefined };
+  const quirks: Quirks = {
+    liveClaims,
+    roles: (user: IdTokenClaims & EurofurenceClaims) => user.groups,
+    notFoundHint: version === 'v2' ? ONLY_V1 : undefined,
+  };
   return {
     ...options,
     issuer,

@@ -1,6 +1,7 @@
+import { Readable } from 'node:stream';
 import { LanyardError } from '../errors.js';
 import { isObject } from '../support/schema.js';
-import { parseUrl } from '../transport/urls.js';
+import { describeUrl, parseUrl } from '../transport/urls.js';
 
 export type FetchInput = string | URL | Request;
 
@@ -30,6 +31,20 @@ async function bodyOf(request: Request): Promise<RequestInit['body']> {
 
 const CALLER_MAY_NOT_SET = new Set(['authorization', 'dpop']);
 
+const isStream = (body: unknown) => typeof body === 'object' && body !== null && Symbol.asyncIterator in body;
+
+/** What `fetch` would throw on. Its errors are never passed on, so these would otherwise look like an outage. */
+function mistakeIn(method: string, { body, duplex }: RequestInit): string | undefined {
+  if (!/^(?!(connect|trace|track)$)[\w!#$%&'*+.^`|~-]+$/i.test(method))
+    return 'has a method that fetch cannot send';
+  if (body == null) return undefined;
+  if (/^(get|head)$/i.test(method)) return `has a body, which a ${method} may not have: set "method"`;
+  if (!isStream(body)) return undefined;
+  if (duplex !== 'half') return "has a stream body, and so needs duplex: 'half'";
+  const isUsed = (body as { locked?: boolean }).locked || Readable.isDisturbed(body as Readable);
+  return isUsed ? 'has a stream body that has been read already' : undefined;
+}
+
 function callTo(address: string, init: RequestInit): Call {
   const url = parseUrl(address);
   if (!url || url.username || url.password || !isHttp(url)) {
@@ -39,7 +54,8 @@ function callTo(address: string, init: RequestInit): Call {
     );
   }
   const { method = 'GET', headers, redirect, ...rest } = init;
-  const { body } = rest;
+  const mistake = mistakeIn(method, rest);
+  if (mistake) throw new LanyardError('invalid_config', `The call to ${describeUrl(url)} ${mistake}.`);
   const given = headers && [...new Headers(headers)].filter(([name]) => !CALLER_MAY_NOT_SET.has(name));
   return {
     url,
@@ -48,7 +64,7 @@ function callTo(address: string, init: RequestInit): Call {
     headers: { accept: 'application/json', ...(given && Object.fromEntries(given)) },
     redirect,
     init: rest,
-    replayable: !(typeof body === 'object' && body !== null && Symbol.asyncIterator in body),
+    replayable: !isStream(rest.body),
   };
 }
 

@@ -4,7 +4,7 @@ import type { Provider } from '../provider/provider.js';
 import { isObject } from '../support/schema.js';
 import { type Answer, isOutageStatus, outage, PROVIDER } from '../transport/http.js';
 import { asText } from '../transport/spelling.js';
-import { type Claims, normaliseClaims, type UserClaims } from '../verify/claims.js';
+import { applySchema, type Claims, normaliseClaims, type UserClaims } from '../verify/claims.js';
 import { toCall } from './call.js';
 import { isUnauthorized, type RefusesToken, retryingFetch, type Send } from './retrying-fetch.js';
 import type { TokenSource } from './token-source.js';
@@ -47,6 +47,7 @@ export async function fetchUserinfo(
       status === 403 ? 'Check "scopes".' : 'The user may be suspended, or the token is for another audience.';
     throw new LanyardError(code, `The provider refused userinfo with HTTP ${status}. ${cause}`, {
       upstreamStatus: status,
+      providerError: oauthError(answer),
     });
   }
   if (answer.ok && answer.headers.get('content-type')?.includes('application/jwt')) {
@@ -60,4 +61,15 @@ export async function fetchUserinfo(
     throw new LanyardError('invalid_response', 'Userinfo failed the "sub" check: it is not about this user.');
   }
   return normaliseClaims({ ...json, sub }) as Claims & UserClaims;
+}
+
+/** Userinfo as the app gets it: checked against `userinfoClaims`. */
+export async function typedUserinfo(
+  provider: Provider,
+  source: TokenSource,
+  sub: string,
+): Promise<UserClaims> {
+  const refuse = (problems: string) =>
+    new LanyardError('invalid_response', `Userinfo does not fit "userinfoClaims" at ${problems}.`);
+  return applySchema(provider.settings.userinfoClaims, await fetchUserinfo(provider, source, sub), refuse);
 }

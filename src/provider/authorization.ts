@@ -3,7 +3,7 @@ import { issuerNames } from '../discovery/issuer.js';
 import { LanyardError, quoted } from '../errors.js';
 import { isObject } from '../support/schema.js';
 import { asText } from '../transport/spelling.js';
-import { providerFailure } from './failures.js';
+import { errorCode, providerFailure } from './failures.js';
 import type { Provider } from './provider.js';
 import { callProvider, configure } from './request.js';
 
@@ -29,7 +29,8 @@ export async function authorizationUrl(provider: Provider, parameters: Record<st
 /** The code in the provider's answer to a sign-in. The caller has matched its `state`. */
 export async function authorizationCode(provider: Provider, parameters: URLSearchParams): Promise<string> {
   const metadata = await provider.discovery.metadata();
-  const refuse = (problem: string) => new LanyardError('login_failed', problem);
+  const refuse = (problem: string, providerError?: string) =>
+    new LanyardError('login_failed', problem, { providerError });
   const [iss, error, description, code] = ['iss', 'error', 'error_description', 'code'].map((name) => {
     if (parameters.getAll(name).length > 1)
       throw refuse(`The callback has more than one "${name}" parameter.`);
@@ -47,6 +48,7 @@ export async function authorizationCode(provider: Provider, parameters: URLSearc
   if (error) {
     throw refuse(
       `The provider refused the sign-in with ${quoted(error)}${description ? `: ${quoted(description)}` : '.'}`,
+      errorCode(error),
     );
   }
   if (!code) throw refuse('The callback has no "code" parameter.');

@@ -44,7 +44,12 @@ function blamesGrant(answer: Answer): boolean {
 
 /** The answer's error code. */
 export function oauthError({ json }: Answer): string | undefined {
-  const code = isObject(json) ? asText(json.error)?.toLowerCase() : undefined;
+  return isObject(json) ? errorCode(json.error) : undefined;
+}
+
+/** Only what looks like a code, and so cannot be a token. */
+export function errorCode(value: unknown): string | undefined {
+  const code = asText(value)?.toLowerCase();
   return code && /^[a-z]{1,16}(_[a-z]{1,16}){0,4}$/.test(code) ? code : undefined;
 }
 
@@ -93,7 +98,8 @@ export function isBadClient(answer: Answer): boolean {
 export function providerFailure(answer: Answer): LanyardError {
   const { status, url } = answer;
   const code = oauthError(answer) ?? '';
-  if (isOutageStatus(status) || OUTAGE.has(code)) return outage(answer, code && ` (${code})`);
+  if (isOutageStatus(status) || OUTAGE.has(code))
+    return outage(answer, code && ` (${code})`, code || undefined);
   if (isProxyPage(answer) || (status >= 300 && status < 400)) return outage(answer, ' without usable JSON');
   const [what, fix] = isBadClient(answer)
     ? [
@@ -104,7 +110,7 @@ export function providerFailure(answer: Answer): LanyardError {
   return new LanyardError(
     'provider_rejected',
     `The provider refused ${what} ${describeUrl(url)} with ${describeAnswer(answer)}. ${fix}`,
-    { upstreamStatus: status },
+    { upstreamStatus: status, providerError: code || undefined },
   );
 }
 

@@ -5,7 +5,7 @@ import { createEmitter, type Emit, type LanyardEvent, onceEach } from '../events
 import type { Schema } from '../support/schema.js';
 import { Throttle } from '../support/throttle/throttle.js';
 import { type Fetch, Http } from '../transport/http.js';
-import type { Claims } from '../verify/claims.js';
+import type { Claims, IdTokenClaims } from '../verify/claims.js';
 import type { Trust } from '../verify/trust.js';
 import type { Credentials } from './client-auth.js';
 import { SecretMethods } from './secret-methods.js';
@@ -16,6 +16,8 @@ export interface Quirks {
   notFoundHint?: string;
   /** Set where userinfo takes every user's token and is the only live source. Gives its claims in the ID token's shape. */
   liveClaims?: (userinfo: Claims) => Claims;
+  /** The default of the option `roles`. */
+  roles?: (user: IdTokenClaims) => unknown;
 }
 
 /** The options of a client, checked. Durations are seconds. */
@@ -52,9 +54,9 @@ function notSent(retryAfter: number): LanyardError {
   return new LanyardError('provider_unavailable', message, { retryAfter });
 }
 
-export function createProvider(settings: ProviderSettings): Provider {
+export function createProvider(settings: ProviderSettings, name?: string): Provider {
   const { clientId, clientSecret, clockTolerance, tenants, algorithms } = settings;
-  const emit = createEmitter(settings.onEvent);
+  const emit = createEmitter(settings.onEvent, name);
   const http = new Http(settings.fetch, settings.timeout * 1000);
   const discovery = new Discovery(http, settings, emit);
   const keys = new KeySet(http, discovery, emit);

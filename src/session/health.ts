@@ -1,8 +1,7 @@
 import type { Provider } from '../provider/provider.js';
 import { within } from '../support/waiting.js';
-import type { Storage } from './records/storage.js';
+import type { SessionHost } from './host.js';
 import type { Refresher } from './refresh/refresher.js';
-import type { WriteRetrier } from './refresh/write-retrier.js';
 
 const PROBE_MS = 2_000;
 
@@ -25,13 +24,6 @@ export interface Health {
   };
 }
 
-interface Parts {
-  provider: Pick<Provider, 'discovery' | 'throttles'>;
-  storage: Storage;
-  refresher: Pick<Refresher, 'inFlight'>;
-  retrier: Pick<WriteRetrier, 'size'>;
-}
-
 function works(probe: () => unknown, ms: number): Promise<boolean> {
   const probing = (async () => probe())().then(
     () => true,
@@ -40,16 +32,27 @@ function works(probe: () => unknown, ms: number): Promise<boolean> {
   return within(probing, ms, () => false);
 }
 
-export async function checkHealth({ provider, storage, refresher, retrier }: Parts): Promise<Health> {
-  const [ok, isDiscovered] = await Promise.all([
-    works(() => storage.store.get(storage.keys.of('health', '')), PROBE_MS),
-    // Probes often give up after a second, and the provider must not be why.
-    works(() => provider.discovery.metadata(), 500),
-  ]);
-  const { isHealthy, queued } = provider.throttles.token;
+export async function providerStatus(
+  { discovery, throttles }: Provider,
+  refresher: Pick<Refresher, 'inFlight'>,
+  probe: boolean,
+): Promise<Health['provider']> {
+  // Probes often give up after a second, and the provider must not be why.
+  const isDiscovered = !probe || (await works(() => discovery.metadata(), 500));
+  const { isHealthy, queued } = throttles.token;
+  return { ok: isDiscovered && isHealthy, refreshing: refresher.inFlight, queued };
+}
+
+export async function checkHealth(
+  { store, retrier }: Pick<SessionHost, 'store' | 'retrier'>,
+  statuses: Promise<Health['provider']>[],
+): Promise<Health> {
+  const ok = await works(() => store.get('health'), PROBE_MS);
+  const all = await Promise.all(statuses);
+  const sum = (name: 'refreshing' | 'queued') => all.reduce((total, status) => total + status[name], 0);
   return {
     ok,
     store: { ok, unsavedTokens: retrier.size },
-    provider: { ok: isDiscovered && isHealthy, refreshing: refresher.inFlight, queued },
+    provider: { ok: all.every((status) => status.ok), refreshing: sum('refreshing'), queued: sum('queued') },
   };
 }

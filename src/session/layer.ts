@@ -1,10 +1,9 @@
+import type { Emit } from '../events.js';
 import { Apis } from '../outgoing/api.js';
 import type { Provider } from '../provider/provider.js';
-import { guarded } from '../stores/guarded.js';
-import type { Store } from '../stores/store.js';
-import { Limiter } from '../support/limiter.js';
-import { Background, NO_DEADLINE_MS, within } from '../support/waiting.js';
-import { checkHealth, type Health } from './health.js';
+import type { IdTokenClaims } from '../verify/claims.js';
+import { checkHealth, type Health, providerStatus } from './health.js';
+import { type HostSettings, SessionHost } from './host.js';
 import { awaitRevocations, type Ended, LOGOUT_WAIT_MS, SessionEnder } from './logout/ender.js';
 import { LogoutMarkers } from './logout/logout-markers.js';
 import { ProviderLogouts } from './logout/provider-logout.js';
@@ -12,65 +11,83 @@ import { Revoker } from './logout/revoker.js';
 import { SessionReader } from './reader.js';
 import { BrowserSealer } from './records/browser-sealer.js';
 import { Keyspace } from './records/keyspace.js';
-import { type Lifetime, Records } from './records/records.js';
-import { Sealer } from './records/sealer.js';
+import { Records } from './records/records.js';
 import type { Storage } from './records/storage.js';
 import { Backoffs } from './refresh/backoff.js';
 import { RefreshCoordinator } from './refresh/coordinator.js';
 import { Refresher } from './refresh/refresher.js';
 import { sessionToken } from './refresh/session-token.js';
-import { CLOSING_PATIENCE_MS, WriteRetrier } from './refresh/write-retrier.js';
 import { Revalidator } from './revalidator.js';
+import { roleMapper } from './roles.js';
 import type { Session } from './session.js';
 import { createSessions, type Sessions } from './sessions.js';
-import { completeSignIn, type SignIn } from './sign-in/complete.js';
+import { type Admitting, completeSignIn, type SignIn } from './sign-in/complete.js';
 import { type Redemption, redeemOnce } from './sign-in/redeem-once.js';
 
-export type { BrowserSealer, Ended, Health, Sessions, SignIn };
+export type { Admitting, BrowserSealer, Ended, Health, Sessions, SignIn };
 export { awaitRevocations, LOGOUT_WAIT_MS };
 
-export interface SessionSettings extends Lifetime {
-  store: Store;
-  secrets: readonly [string, ...string[]];
+export interface LayerSettings {
+  /** The provider's name, where the app has several. */
+  name: string | undefined;
+  /** Its sessions are stored as they were before it had a name. */
+  isOriginal: boolean;
   apis: URL[];
-  revalidateMs: number | undefined;
   revoke: boolean;
+  roles: ((user: IdTokenClaims) => unknown) | undefined;
 }
 
-/** After `close()`, revocations that met an outage get this long. */
-const REVOCATION_PATIENCE_MS = 10_000;
-
-/** All that web/ may do with sessions. A `cookie` is the value of the session cookie. */
+/** All that web/ may do with one provider's sessions. A `cookie` is the value of the session cookie. */
 export interface SessionLayer {
   sessions: Sessions;
-  sealer: BrowserSealer;
-  /** `cookieIn` must depend on its argument alone. */
-  read(header: string, cookieIn: (header: string) => string | undefined): Promise<Session | undefined>;
+  logouts: Pick<ProviderLogouts, 'backChannel' | 'frontChannel'>;
+  read(cookie: string): Promise<Session | undefined>;
   /** Gives the new cookie, or `undefined` if an earlier request has made the session and been given it. */
   signIn(signIn: SignIn & Redemption): Promise<string | undefined>;
   signOut(cookie: string): Promise<Ended | undefined>;
-  logouts: Pick<ProviderLogouts, 'backChannel' | 'frontChannel'>;
+  /** Ends a session whose browser has signed in elsewhere. `sub` is the new user, if the two may share a grant. */
+  replace(cookie: string, sub: string | undefined): Promise<unknown>;
+  /** How the provider is doing. With `probe`, its metadata is asked for. */
+  status(probe: boolean): Promise<Health['provider']>;
+}
+
+/** All that web/ may do with sessions as a whole. */
+export interface SessionRoot {
+  layerFor(provider: Provider, settings: LayerSettings): SessionLayer;
+  /** Seals for the app's original client and issuer, or with neither if it has none. */
+  browserSealer(issuer?: string, clientId?: string): BrowserSealer;
+  health(layers: SessionLayer[], probe: boolean): Promise<Health>;
   /** Settles when the work that requests left running is done. */
   settled(): Promise<void>;
-  health(): Promise<Health>;
   close(timeoutMs: number | undefined): Promise<void>;
 }
 
-export function createSessionLayer(provider: Provider, settings: SessionSettings): SessionLayer {
-  const storage: Storage = {
-    store: guarded(settings.store),
-    keys: new Keyspace(provider.settings.issuer, provider.settings.clientId),
-    sealer: new Sealer(settings.secrets),
-  };
-  const background = new Background();
-  const retrier = new WriteRetrier(provider.emit, settings.idleMs);
-  const records = new Records(storage, settings, provider.emit);
-  const bulk = new Limiter(6);
-  const revoker = new Revoker(provider, background, settings.revoke);
-  const ender = new SessionEnder({ emit: provider.emit, storage, records, revoker, bulk });
+function createLayer(host: SessionHost, provider: Provider, settings: LayerSettings): SessionLayer {
+  const { store, sealer, cache, data, retrier, bulk } = host;
+  const { running: background, held, retrying } = host.work;
+  const { emit, trust, throttles } = provider;
+  const { name, isOriginal } = settings;
+  const keys = new Keyspace(
+    provider.settings.issuer,
+    provider.settings.clientId,
+    isOriginal ? undefined : name,
+  );
+  const storage: Storage = { store, keys, sealer };
+  const records = new Records(storage, cache, host.settings, emit);
+
+  const revoker = new Revoker(provider, background, retrying, settings.revoke);
+  const ender = new SessionEnder({ emit, storage, records, revoker, bulk, retrying });
+  const markers = new LogoutMarkers(storage);
+  const logouts = new ProviderLogouts({ trust, records, markers, ender, held, idleMs: host.settings.idleMs });
+
   const backoffs = new Backoffs(storage);
-  const throttle = provider.throttles.token;
-  const coordinator = new RefreshCoordinator({ storage, records, backoffs, throttle, background });
+  const coordinator = new RefreshCoordinator({
+    storage,
+    records,
+    backoffs,
+    throttle: throttles.token,
+    background,
+  });
   const refresher = new Refresher({
     provider,
     records,
@@ -82,52 +99,43 @@ export function createSessionLayer(provider: Provider, settings: SessionSettings
     background,
   });
   const tokenOf = (id: string) => sessionToken(storage, records, refresher, id);
-  const revalidator = settings.revalidateMs
-    ? new Revalidator({ provider, records, ender, background, tokenOf }, settings.revalidateMs)
-    : undefined;
-  const markers = new LogoutMarkers(storage);
-  const logouts = new ProviderLogouts({
-    trust: provider.trust,
-    records,
-    markers,
-    ender,
-    idleMs: settings.idleMs,
-  });
-  const baseline = revalidator?.baseline.bind(revalidator);
+
   const apis = new Apis(provider, settings.apis);
-  const reader = new SessionReader({
-    keys: storage.keys,
-    records,
-    revalidator,
-    logouts,
-    refresher,
-    services: { provider, apis, ender, tokenOf },
-  });
-  const { keys, sealer } = storage;
+  const { revalidateMs } = host.settings;
+  const revalidator = new Revalidator(
+    { provider, records, ender, background, tokenOf },
+    revalidateMs,
+    Boolean(settings.roles),
+  );
+  const baseline = revalidateMs ? revalidator.baseline.bind(revalidator) : undefined;
+  const rolesOf = roleMapper(settings.roles, provider.warnOnce);
+  const services = { name, provider, apis, ender, tokenOf, rolesOf };
+  const reader = new SessionReader({ records, data, revalidator, logouts, refresher, services });
+  const signInParts = { provider, storage, keys, records, data, apis, ender, revoker, markers, baseline };
+
   return {
-    sessions: createSessions({ records, ender, reader, bulk }),
-    sealer: new BrowserSealer(sealer, keys),
-    read: (header, cookieIn) => reader.forRequest(header, cookieIn),
-    signIn: (signIn) =>
-      redeemOnce({ storage, records, provider }, signIn, () =>
-        completeSignIn({ provider, keys, records, ender, revoker, markers, baseline }, signIn),
-      ),
-    signOut: (cookie) => ender.end(keys.sessionId(cookie), 'user'),
+    sessions: createSessions({ keys, records, ender, reader, bulk }),
     logouts,
-    settled: () => background.settled(),
-    health: () => checkHealth({ provider, storage, refresher, retrier }),
-    async close(timeoutMs) {
-      const deadline = performance.now() + (timeoutMs ?? NO_DEADLINE_MS);
-      const wait = (work: Promise<void>, ms = NO_DEADLINE_MS) =>
-        within(work, Math.max(0, Math.min(ms, deadline - performance.now())), () => {});
-      retrier.close(timeoutMs);
-      await wait(logouts.drained(), CLOSING_PATIENCE_MS);
-      await wait(background.settled());
-      const revoking = ender.drained().then(() => background.settled());
-      await wait(
-        revoking.then(() => revoker.drained()),
-        REVOCATION_PATIENCE_MS,
-      );
-    },
+    read: (cookie) => reader.forRequest(cookie),
+    signIn: (signIn) => redeemOnce(signInParts, signIn, () => completeSignIn(signInParts, signIn)),
+    signOut: (cookie) => ender.end(keys.sessionId(cookie), 'user'),
+    replace: (cookie, sub) => ender.endReplaced(keys.sessionId(cookie), sub),
+    status: (probe) => providerStatus(provider, refresher, probe),
+  };
+}
+
+export function createSessionRoot(settings: HostSettings, emit: Emit): SessionRoot {
+  const host = new SessionHost(settings, emit);
+  return {
+    layerFor: (provider, layerSettings) => createLayer(host, provider, layerSettings),
+    browserSealer: (issuer = '', clientId = '') =>
+      new BrowserSealer(host.sealer, new Keyspace(issuer, clientId)),
+    health: (layers, probe) =>
+      checkHealth(
+        host,
+        layers.map((layer) => layer.status(probe)),
+      ),
+    settled: () => host.work.running.settled(),
+    close: (timeoutMs) => host.close(timeoutMs),
   };
 }

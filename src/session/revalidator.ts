@@ -39,6 +39,7 @@ function isRefusal(error: unknown): error is LanyardError {
 export class Revalidator {
   readonly #parts: Parts;
   readonly #everyMs: number;
+  readonly #hasRoles: boolean;
   /** The brief wait for each check under way. It stays until the check ends, so later requests do not wait anew. */
   readonly #running = new Map<string, Promise<void>>();
   /** Sessions whose last check gave no verdict. Kept here, since it may be the store that failed. */
@@ -47,9 +48,11 @@ export class Revalidator {
   /** Whether userinfo took the last token that was known to be good. */
   #takesGoodTokens: boolean | undefined;
 
-  constructor(parts: Parts, everyMs: number) {
+  /** With `hasRoles` every check refreshes, since a user's first role may come in a claim that they never had. */
+  constructor(parts: Parts, everyMs: number | undefined, hasRoles: boolean) {
     this.#parts = parts;
-    this.#everyMs = everyMs;
+    this.#everyMs = everyMs ?? Number.POSITIVE_INFINITY;
+    this.#hasRoles = hasRoles;
     if (parts.provider.settings.quirks.liveClaims) this.#takesGoodTokens = true;
   }
 
@@ -70,8 +73,8 @@ export class Revalidator {
     return within(asking().catch(refused), WAIT_MS, () => undefined);
   }
 
-  isDue({ id, record: { createdAt, checkedAt = createdAt } }: Stored): boolean {
-    return Date.now() - checkedAt >= this.#everyMs && !this.#postponed.get(id);
+  isDue({ id, readAt, record: { createdAt, checkedAt = createdAt } }: Stored): boolean {
+    return readAt - checkedAt >= this.#everyMs && !this.#postponed.get(id);
   }
 
   /** Gives the session as it stands after the check. */
@@ -98,20 +101,20 @@ export class Revalidator {
     const latest = await records.read(id);
     if (!latest || !this.isDue(latest)) return;
     const report = reportAs(timed(provider.emit), 'revalidation');
-    await this.#checkNow(latest).catch((error: unknown) => {
+    await this.checkNow(latest).catch((error: unknown) => {
       this.#postponed.set(id, { expiresAt: Date.now() + Math.min(this.#everyMs, RETRY_MS) });
       report(error);
     });
   }
 
   /** Throws if there is no verdict. */
-  async #checkNow({ id, record }: Stored): Promise<void> {
+  async checkNow({ id, record }: Stored): Promise<void> {
     const { provider, records, ender, tokenOf } = this.#parts;
     const { claims: schema, quirks } = provider.settings;
     const answer = await this.#askUserinfo(id, record);
     if (answer === 'banned') return void (await ender.end(id, 'grant_ended'));
 
-    const needsRefresh = !answer || (!quirks.liveClaims && hasCustomClaims(record));
+    const needsRefresh = !answer || (!quirks.liveClaims && (this.#hasRoles || hasCustomClaims(record)));
     const change = async (latest: SessionRecord) => ({
       ...(answer ? await withUserinfo(latest, answer, schema, Boolean(quirks.liveClaims)) : latest),
       ...(!needsRefresh && { checkedAt: Date.now() }),

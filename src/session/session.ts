@@ -1,19 +1,26 @@
 import { LanyardError } from '../errors.js';
 import type { ApiClient, Apis } from '../outgoing/api.js';
 import { type RenewableToken, TokenSource } from '../outgoing/token-source.js';
-import { fetchUserinfo } from '../outgoing/userinfo.js';
+import { typedUserinfo } from '../outgoing/userinfo.js';
 import type { Provider } from '../provider/provider.js';
-import { applySchema, type IdTokenClaims, type UserClaims } from '../verify/claims.js';
+import type { IdTokenClaims, UserClaims } from '../verify/claims.js';
 import { awaitRevocations, type SessionEnder } from './logout/ender.js';
+import type { Opened } from './records/cache.js';
 import type { SessionRecord } from './records/format.js';
 import type { Stored } from './records/records.js';
 
 /** A signed-in user. The fields are as they were when it was read; the methods always use the newest tokens. */
-export interface Session<Claims = object, Userinfo = object> extends ApiClient {
+export interface Session<Claims = object, Userinfo = object, Data = object> extends ApiClient {
   /** Safe to show and to log. It cannot be used as a cookie. */
   readonly id: string;
   /** The verified claims. Frozen. */
   readonly user: IdTokenClaims & Claims;
+  /** What the option `roles` makes of `user`. */
+  readonly roles: readonly string[];
+  /** The app's own data, as the option `data` describes it. Frozen: change it with `update`. */
+  readonly data: Data;
+  /** With `providers`, the name of the one that the user signed in at. `user.sub` is unique only within it. */
+  readonly provider: string | undefined;
   /** The provider's session id, if it gives one. */
   readonly sid: string | undefined;
   /** The scopes that the provider granted. */
@@ -23,22 +30,36 @@ export interface Session<Claims = object, Userinfo = object> extends ApiClient {
   readonly expiresAt: Date;
   /** What the provider says about the user now. */
   userinfo(): Promise<UserClaims & Userinfo>;
+  /** Changes `data`, atomically across processes, and gives the result. `change` may run more than once. */
+  update(change: (data: Data) => Data | Promise<Data>): Promise<Data>;
+  /**
+   * Asks the provider now whether it still accepts the user, and brings `user` and `roles` up to date. Throws
+   * `login_required` if it does not, and `provider_unavailable` if it cannot say.
+   */
+  revalidate(): Promise<Session<Claims, Userinfo, Data>>;
   /** Ends the session in every process, and revokes its tokens. */
   end(): Promise<void>;
 }
 
 /** What a session's methods work with. */
 export interface SessionServices {
+  name: string | undefined;
   provider: Provider;
   apis: Apis;
   ender: Pick<SessionEnder, 'end'>;
   tokenOf(id: string): RenewableToken;
+  rolesOf(user: IdTokenClaims): readonly string[];
+  update(id: string, change: (data: object) => unknown): Promise<object>;
+  revalidate(id: string): Promise<Session>;
 }
 
 /** The methods are bound, so that `session.fetch` can be handed to an SDK. */
 export class LiveSession implements Session {
   readonly id: string;
-  readonly user: IdTokenClaims;
+  user: IdTokenClaims;
+  roles: readonly string[];
+  data: object;
+  readonly provider: string | undefined;
   readonly sid: string | undefined;
   readonly scopes: readonly string[];
   readonly createdAt: Date;
@@ -47,9 +68,17 @@ export class LiveSession implements Session {
   readonly #record: SessionRecord;
   #source: TokenSource | undefined;
 
-  constructor(services: SessionServices, { id, record }: Stored, user: IdTokenClaims, endsAt: number) {
+  constructor(
+    services: SessionServices,
+    { id, record }: Stored,
+    { user, data }: NonNullable<Opened['view']>,
+    endsAt: number,
+  ) {
     this.id = id;
     this.user = user;
+    this.roles = services.rolesOf(user);
+    this.data = data;
+    this.provider = services.name;
     this.sid = record.signIn.sid;
     this.scopes = record.scopes;
     this.createdAt = new Date(record.createdAt);
@@ -70,12 +99,19 @@ export class LiveSession implements Session {
 
   accessToken = async () => (await this.#tokens().current()).access.token;
 
-  userinfo = async () => {
-    const { provider } = this.#services;
-    const claims = await fetchUserinfo(provider, this.#tokens(), this.#record.signIn.sub);
-    const refuse = (problems: string) =>
-      new LanyardError('invalid_response', `Userinfo does not fit "userinfoClaims" at ${problems}.`);
-    return applySchema(provider.settings.userinfoClaims, claims, refuse);
+  userinfo = () => typedUserinfo(this.#services.provider, this.#tokens(), this.#record.signIn.sub);
+
+  update: Session['update'] = async (change) => {
+    if (typeof change !== 'function') {
+      throw new LanyardError('invalid_config', 'update needs a function from the data to the new data.');
+    }
+    this.data = await this.#services.update(this.id, change);
+    return this.data;
+  };
+
+  revalidate = async () => {
+    ({ user: this.user, roles: this.roles, data: this.data } = await this.#services.revalidate(this.id));
+    return this;
   };
 
   end = async () => {

@@ -1,16 +1,16 @@
 import { LanyardError } from '../errors.js';
 import type { Limiter } from '../support/limiter.js';
-import { isId } from '../support/random.js';
 import { awaitRevocations, type Ended, type SessionEnder } from './logout/ender.js';
 import type { SessionReader } from './reader.js';
+import type { Keyspace } from './records/keyspace.js';
 import type { Records } from './records/records.js';
 import type { Session } from './session.js';
 
 /** Sessions by id or by user, with no request at hand. Reading them here does not count as the user's activity. */
-export interface Sessions<Claims = object, Userinfo = object> {
-  get(id: string): Promise<Session<Claims, Userinfo> | undefined>;
+export interface Sessions<Claims = object, Userinfo = object, Data = object> {
+  get(id: string): Promise<Session<Claims, Userinfo, Data> | undefined>;
   /** The user's sessions, oldest first. */
-  list(sub: string): Promise<Session<Claims, Userinfo>[]>;
+  list(sub: string): Promise<Session<Claims, Userinfo, Data>[]>;
   /** Gives whether there was such a session. */
   end(id: string): Promise<boolean>;
   /** Gives how many it ended. */
@@ -18,6 +18,7 @@ export interface Sessions<Claims = object, Userinfo = object> {
 }
 
 interface Parts {
+  keys: Keyspace;
   records: Records;
   ender: Pick<SessionEnder, 'end' | 'endMany'>;
   reader: SessionReader;
@@ -29,18 +30,18 @@ async function count(ended: (Ended | undefined)[]): Promise<number> {
   return ended.filter((each) => each?.isFirst).length;
 }
 
-export function createSessions({ records, ender, reader, bulk }: Parts): Sessions {
+export function createSessions({ keys, records, ender, reader, bulk }: Parts): Sessions {
   const idsOf = (sub: unknown) => {
     if (typeof sub === 'string' && sub !== '') return records.find('sub', sub);
     throw new LanyardError('invalid_config', "Expected the user's sub, such as session.user.sub.");
   };
   return {
-    get: async (id) => (isId(id) ? reader.forJob(id) : undefined),
+    get: async (id) => (keys.isOurs(id) ? reader.forJob(id) : undefined),
     async list(sub) {
       const sessions = await bulk.map(await idsOf(sub), async (id) => reader.asItIs(await records.read(id)));
       return sessions.filter((session) => session !== undefined).sort((a, b) => +a.createdAt - +b.createdAt);
     },
-    end: async (id) => isId(id) && (await count([await ender.end(id, 'app')])) > 0,
+    end: async (id) => keys.isOurs(id) && (await count([await ender.end(id, 'app')])) > 0,
     endAll: async (sub) => count(await ender.endMany(await idsOf(sub), 'app')),
   };
 }

@@ -1,3 +1,5 @@
+import type { Background } from './waiting.js';
+
 const FIRST_DELAY_MS = 100;
 const BATCH = 8;
 
@@ -6,6 +8,8 @@ interface Limits {
   /** How long a job is tried. */
   patienceMs: number;
   longestDelayMs: number;
+  /** For a shutdown to wait on. */
+  background: Background;
 }
 
 /**
@@ -36,16 +40,11 @@ export class Backlog<Job> {
   set(key: string, job: Job): void {
     if (this.#jobs.size >= this.#limits.capacity && !this.#jobs.has(key)) return;
     this.#jobs.set(key, { job, until: Date.now() + this.#limits.patienceMs });
-    this.#working ??= this.#work();
+    this.#working ??= this.#limits.background.track(this.#work());
   }
 
   delete(key: string): void {
     this.#jobs.delete(key);
-  }
-
-  /** Settles when no job is left. */
-  async drained(): Promise<void> {
-    await this.#working;
   }
 
   async #work(): Promise<void> {

@@ -46,3 +46,15 @@ export async function validate<Output>(
   });
   throw refuse(problems.join(', '));
 }
+
+/** A schema that needs both to pass, and gives both outputs. */
+export function bothSchemas(one: Schema<object> | undefined, other: Schema<object> | undefined) {
+  if (!one || !other) return one ?? other;
+  const validate = async (value: unknown) => {
+    const first = await one['~standard'].validate(value);
+    if (first.issues) return first;
+    const second = await other['~standard'].validate({ ...(isObject(value) && value), ...first.value });
+    return second.issues ? second : { value: { ...first.value, ...second.value } };
+  };
+  return { '~standard': { vendor: other['~standard'].vendor, validate } };
+}

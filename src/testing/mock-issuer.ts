@@ -1,6 +1,7 @@
 import { LanyardError } from '../errors.js';
 import { readOptions } from '../support/options.js';
 import type { Auth } from '../web/auth.js';
+import type { LoginOptions } from '../web/sign-in/login-url.js';
 import { eurofurenceProfile } from './mock/eurofurence.js';
 import { delaying, type Failure, Faults, failing, type Interceptor } from './mock/faults.js';
 import { endLogins } from './mock/logout.js';
@@ -21,8 +22,9 @@ export interface MockIssuer {
   /**
    * Signs a user in through the real flow, and gives a Cookie header. `app` is your `Auth`, or the URL of a running
    * app's login route. `user` is the `sub` of a known user, or a new user's claims. Default: the first user.
+   * `link` is passed to `auth.loginUrl`.
    */
-  signIn(app: Auth | string, user?: string | MockUser): Promise<string>;
+  signIn(app: Auth | string, user?: string | MockUser, link?: LoginOptions): Promise<string>;
   /** Adds a user, or replaces one's claims. Userinfo shows it at once, and ID tokens from the next sign-in. */
   setUser(user: MockUser): void;
   /** Userinfo and the API answer 401 from now on, though a refresh still works. */
@@ -98,9 +100,9 @@ export async function startMockIssuer(options: MockIssuerOptions = {}): Promise<
     options: { issuer, clientId: settings.clientId, clientSecret: settings.clientSecret },
     apiUrl: issuer + profile.apiPath,
     calls: state.calls,
-    async signIn(app, user = settings.users[0]?.sub ?? 'alice') {
-      if (typeof user !== 'string') return walkSignIn(issuer, app, setUser(user));
-      return walkSignIn(issuer, app, state.users.has(user) ? user : setUser({ sub: user }));
+    async signIn(app, user = settings.users[0]?.sub ?? 'alice', link) {
+      if (typeof user !== 'string') return walkSignIn(issuer, app, setUser(user), link);
+      return walkSignIn(issuer, app, state.users.has(user) ? user : setUser({ sub: user }), link);
     },
     setUser: (user) => void setUser(user),
     suspend: (sub) => void state.suspended.add(sub),

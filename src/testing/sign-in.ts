@@ -2,6 +2,7 @@ import { parseSetCookie } from 'cookie';
 import { LanyardError } from '../errors.js';
 import type { Auth } from '../web/auth.js';
 import { kitOf } from '../web/kit.js';
+import type { LoginOptions } from '../web/sign-in/login-url.js';
 
 function cookiesOf(response: Response): string {
   const cookies = response.headers.getSetCookie().map((header) => parseSetCookie(header));
@@ -17,12 +18,22 @@ async function locationOf(response: Response | undefined, step: string): Promise
 }
 
 /** Walks the code flow as a browser would. Gives a Cookie header. */
-export async function walkSignIn(issuer: string, app: Auth | string, sub: string): Promise<string> {
+export async function walkSignIn(
+  issuer: string,
+  app: Auth | string,
+  sub: string,
+  link: LoginOptions = {},
+): Promise<string> {
   const visit = async (url: string | URL, cookie = '') => {
     const request = new Request(url, { headers: { cookie }, redirect: 'manual' });
     return (typeof app === 'string' ? await fetch(request) : await app.handle(request)) ?? Response.error();
   };
-  const start = await visit(typeof app === 'string' ? app : kitOf(app).loginUrl('/', {}));
+  // An app under test may listen elsewhere than at its public `baseUrl`, where the login route would send a browser.
+  const login = new URL(
+    typeof app === 'string' ? app : app.loginUrl({ provider: kitOf(app).providerAt(issuer), ...link }),
+  );
+  login.searchParams.set('moved', '1');
+  const start = await visit(login);
   const authorization = new URL(await locationOf(start, 'the login route'));
   if (!authorization.href.startsWith(issuer)) {
     throw new LanyardError(
@@ -38,7 +49,6 @@ export async function walkSignIn(issuer: string, app: Auth | string, sub: string
   });
   const callback = new URL(await locationOf(consent, 'the issuer'));
 
-  // An app under test may listen elsewhere than at its public `baseUrl`.
   const address = typeof app === 'string' ? new URL(callback.pathname + callback.search, app) : callback;
   const end = await visit(address, cookiesOf(start));
   await locationOf(end, 'the callback');

@@ -37,9 +37,18 @@ function unreachable(peer: Peer, url: URL, reason: string): LanyardError {
   return new LanyardError(peer.unreachable, message, { retryable: true });
 }
 
+const UNKNOWN_AUTHORITY = /SELF_SIGNED_CERT|UNABLE_TO_(VERIFY_LEAF_SIGNATURE|GET_ISSUER_CERT)|CERT_UNTRUSTED/;
+
 function networkFailure(peer: Peer, url: URL, error: unknown, signal?: AbortSignal | null): unknown {
   if (signal?.aborted) return signal.reason;
-  return unreachable(peer, url, `could not be reached (${systemCode(error) ?? 'the request failed'})`);
+  const code = systemCode(error) ?? 'the request failed';
+  if (!UNKNOWN_AUTHORITY.test(code)) return unreachable(peer, url, `could not be reached (${code})`);
+  return new LanyardError(
+    peer.unreachable,
+    `The certificate of the ${peer.name} at ${describeUrl(url)} is not from a trusted authority (${code}). ` +
+      "If you have a private one, start Node with NODE_EXTRA_CA_CERTS set to that authority's PEM file.",
+    { retryable: false },
+  );
 }
 
 /** All outgoing HTTP. Redirects are left to the caller, and failures become errors that hold no secret. */
@@ -122,10 +131,10 @@ export function isOutageStatus(status: number): boolean {
   return status >= 500 || status === 429 || status === 408;
 }
 
-export function outage({ url, status, headers }: Answer, detail = ''): LanyardError {
+export function outage({ url, status, headers }: Answer, detail = '', providerError?: string): LanyardError {
   return new LanyardError(
     'provider_unavailable',
     `The provider answered HTTP ${status}${detail} at ${describeUrl(url)}. Try again later.`,
-    { upstreamStatus: status, retryAfter: retryAfter(headers) },
+    { upstreamStatus: status, retryAfter: retryAfter(headers), providerError },
   );
 }

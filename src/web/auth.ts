@@ -1,31 +1,38 @@
-import { type Client, clientFor } from '../client/client.js';
-import { GOOGLE } from '../discovery/issuer.js';
-import { createProvider } from '../provider/provider.js';
-import { createSessionLayer, type Health, type Sessions } from '../session/layer.js';
+import type { Client } from '../client/client.js';
+import type { Health, Sessions } from '../session/layer.js';
 import type { Session } from '../session/session.js';
-import { defaultStore, isMemoryStore } from '../stores/memory.js';
+import { isMemoryStore } from '../stores/memory.js';
 import * as option from '../support/options.js';
 import { isObject } from '../support/schema.js';
-import { Cookies } from './http/cookies.js';
-import { type RouteName, Site } from './http/site.js';
+import { parseUrl } from '../transport/urls.js';
+import { type Header, nodeHeader, visitOf } from './http/visit.js';
 import { createKit, KIT } from './kit.js';
-import { type AuthOptions, readAuthOptions } from './options.js';
-import { type RouteParts, serveRoute } from './routes.js';
-import { Attempts } from './sign-in/attempts.js';
+import type { AuthOptions, MultiAuthOptions } from './options.js';
+import { appView, providerView } from './providers/views.js';
+import { serveRoute } from './routes.js';
+import { readAuthOptions } from './settings.js';
+import { type LoginOptions, readLoginOptions } from './sign-in/login-url.js';
+import { wire } from './wiring.js';
 
 type HeadersLike = { get(name: string): string | null | undefined } | { cookie?: string | undefined };
 
 /** A request or its headers, of the web's kind or of Node's, or the text of a Cookie header. */
 export type CookieSource = { headers: HeadersLike } | HeadersLike | string | null | undefined;
 
-/** Sign-in, sessions and logout for one app at one provider. */
-export interface Auth<Claims = object, Userinfo = object> {
+/** Sign-in, sessions and logout for one app. */
+export interface Auth<Claims = object, Userinfo = object, Data = object> {
+  /** With `providers`, use `provider(name).client`. */
   readonly client: Client<Claims>;
-  readonly sessions: Sessions<Claims, Userinfo>;
+  /** With `providers`, `get` and `end` work here, and `list` and `endAll` on `provider(name).sessions`. */
+  readonly sessions: Sessions<Claims, Userinfo, Data>;
+  /** One of `providers`. */
+  provider(name: string | undefined): { client: Client<Claims>; sessions: Sessions<Claims, Userinfo, Data> };
+  /** A link that starts a sign-in. What it asks for is sealed. */
+  loginUrl(options?: LoginOptions): string;
   /** Serves the sign-in and logout routes. Gives `undefined` for any other path. */
   handle(request: Request): Promise<Response | undefined>;
   /** `undefined` means that nobody is signed in. If the store cannot say, this throws `store_unavailable`. */
-  getSession(source: CookieSource): Promise<Session<Claims, Userinfo> | undefined>;
+  getSession(source: CookieSource): Promise<Session<Claims, Userinfo, Data> | undefined>;
   /** For a readiness probe. It never throws, and an outage of the provider leaves `ok` true. */
   health(): Promise<Health>;
   /**
@@ -42,83 +49,76 @@ export interface Auth<Claims = object, Userinfo = object> {
 // biome-ignore lint/suspicious/noEmptyInterface: apps merge their own declaration into it
 export interface Register {}
 
-export type RegisteredSession = Register extends { auth: Auth<infer Claims, infer Userinfo> }
-  ? Session<Claims, Userinfo>
+export type RegisteredSession = Register extends { auth: Auth<infer Claims, infer Userinfo, infer Data> }
+  ? Session<Claims, Userinfo, Data>
   : Session;
 
 const closeShape = option.group({ timeout: option.secondsOrZero.max(86_400, 'is in seconds').optional() });
 
-function cookieHeader(source: CookieSource): string | null | undefined {
-  if (typeof source !== 'object' || source === null) return source;
+function headerOf(source: CookieSource): Header {
+  if (typeof source !== 'object' || source === null)
+    return (name) => (name === 'cookie' ? source : undefined);
   const headers = 'headers' in source && typeof source.headers === 'object' ? source.headers : source;
-  if ('get' in headers && typeof headers.get === 'function') return headers.get('cookie');
-  return 'cookie' in headers ? headers.cookie : undefined;
+  if (!('get' in headers && typeof headers.get === 'function')) return nodeHeader(headers);
+  const url = 'url' in source ? String(source.url) : '';
+  return (name) => headers.get(name) ?? (name === 'host' ? parseUrl(url)?.host : undefined);
 }
 
+/** Checks the options and returns at once. A provider is first contacted when it is needed. */
+export function createAuth<
+  Claims extends object = object,
+  Userinfo extends object = object,
+  Data extends object = object,
+>(options: MultiAuthOptions<Claims, Userinfo, Data>): Auth<Claims, Userinfo, Data>;
 /** Checks the options and returns at once. The provider is first contacted when it is needed. */
-export function createAuth<Claims extends object = object, Userinfo extends object = object>(
-  options: AuthOptions<Claims, Userinfo>,
-): Auth<Claims, Userinfo> {
-  const { client, web: settings } = readAuthOptions(options);
-  const { idleTimeout, maxAge, revalidateEvery, cookieName } = settings.session;
-  const provider = createProvider(client);
-  const layer = createSessionLayer(provider, {
-    store: settings.store ?? defaultStore(),
-    secrets: settings.secrets,
-    apis: settings.apis,
-    idleMs: idleTimeout * 1000,
-    maxAgeMs: maxAge * 1000,
-    revalidateMs: revalidateEvery && revalidateEvery * 1000,
-    // Google ends all of a user's tokens with any one, and so their sessions on other devices.
-    revoke: settings.logout.revoke ?? client.issuer !== GOOGLE,
-  });
-  const site = new Site(settings.baseUrl, settings.routes);
-  const cookies = new Cookies(site, cookieName);
-  const { emit } = provider;
-  const { sealer } = layer;
-  const cookieIn = (header: string) => cookies.session(header);
-  const sessionOf = (header: string | null | undefined) => layer.read(header ?? '', cookieIn);
-  const attempts = new Attempts(cookies, sealer);
-  const { onError } = settings;
-  const parts: RouteParts = {
-    settings,
-    provider,
-    layer,
-    sealer,
-    site,
-    cookies,
-    attempts,
-    emit,
-    onError,
-    sessionOf,
-  };
-  const serve = (route: RouteName, request: Request) => serveRoute(parts, route, request);
-
-  if (process.env.NODE_ENV === 'production' && (!settings.store || isMemoryStore(settings.store))) {
+export function createAuth<
+  Claims extends object = object,
+  Userinfo extends object = object,
+  Data extends object = object,
+>(options: AuthOptions<Claims, Userinfo, Data>): Auth<Claims, Userinfo, Data>;
+// The schemas in the options are applied to every `user`, userinfo and `data`, which is what makes those types true.
+export function createAuth(options: unknown): Auth {
+  const { app, providers } = readAuthOptions(options);
+  const { emit, root, directory, hosts } = wire(app, providers);
+  if (process.env.NODE_ENV === 'production' && (!app.store || isMemoryStore(app.store))) {
     const message =
       'Sessions are in a memory store: a restart ends them, and other processes do not see them. Set "store".';
     emit({ type: 'warning', code: 'memory_store', message });
   }
 
   const auth: Auth = {
-    client: clientFor(provider),
-    sessions: layer.sessions,
-    async handle(request) {
-      const route = site.routeAt(new URL(request.url).pathname);
-      return route && serve(route, request);
+    ...appView(directory),
+    provider: (name) => providerView(directory, name),
+    loginUrl(given) {
+      const { returnTo, wishes } = readLoginOptions(given);
+      if (wishes.provider !== undefined) providerView(directory, wishes.provider);
+      return hosts.of(returnTo).links.url(returnTo, wishes);
     },
-    getSession: (source) => sessionOf(cookieHeader(source)),
-    health: layer.health,
+    async handle(request) {
+      const parts = hosts.pick(visitOf(request).header);
+      const match = parts.site.routeAt(new URL(request.url).pathname);
+      return match && serveRoute(parts, match, request);
+    },
+    getSession(source) {
+      const header = headerOf(source);
+      const cookie = header('cookie');
+      // With no host to go by, the cookie's name tells.
+      const named =
+        hosts.all.length > 1 && !header('host') && hosts.all.find(({ cookies }) => cookies.session(cookie));
+      return (named || hosts.pick(header)).sessionOf(cookie);
+    },
+    // A resolver's providers are too many to ask.
+    health: () =>
+      root.health(
+        directory.open().map(({ layer }) => layer),
+        !('resolve' in providers),
+      ),
     async close(given) {
       // As a listener, it may be handed the name of a signal or an error.
       const isOptions = isObject(given) && Object.getPrototypeOf(given) === Object.prototype;
       const { timeout } = option.readOptions('close', closeShape, isOptions ? given : {});
-      await layer.close(timeout === undefined ? undefined : timeout * 1000);
+      await root.close(timeout === undefined ? undefined : timeout * 1000);
     },
   };
-  Object.defineProperty(auth, KIT, {
-    value: createKit({ site, sealer, emit, serve, settled: layer.settled }),
-  });
-  // The schemas in the options are applied to every `user` and userinfo, which is what makes these types true.
-  return auth as Auth<Claims, Userinfo>;
+  return Object.defineProperty(auth, KIT, { value: createKit((header) => hosts.pick(header), root.settled) });
 }

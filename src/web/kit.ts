@@ -1,24 +1,34 @@
 import { LanyardError } from '../errors.js';
-import type { Emit } from '../events.js';
-import type { BrowserSealer } from '../session/layer.js';
 import type { Session } from '../session/session.js';
-import { meets, turnAway, type UserRequirements } from './guards/user.js';
-import { json, publicMessage, retryHeader } from './http/responses.js';
-import type { RouteName, Site } from './http/site.js';
-import type { Visit } from './http/visit.js';
-import { type Demands, loginUrl, readDemands } from './sign-in/login-url.js';
+import { withoutLastSlash } from '../transport/urls.js';
+import { type Requirements, readUserRequirements, type UserRequirements } from './guards/requirements.js';
+import { handlerError, signInUrl, userRefusal } from './guards/user.js';
+import { errorAnswer } from './http/error-pages.js';
+import type { Header, Visit } from './http/visit.js';
+import { type RouteParts, serveRoute } from './routes.js';
 
-/** What adapters need of an `Auth` beyond its public face. */
+/** All that an adapter does, beyond translating its framework's requests and responses. */
 export interface Kit {
-  /** The public origin, for building a `Request`. */
+  /** A public origin, for building a `Request`. */
   origin: string;
-  /** The handler for this path and query, if it is one of our routes. */
-  route(target: string): ((request: Request) => Promise<Response>) | undefined;
-  meets<S extends Session>(session: S | undefined, demands: Demands): session is S;
-  turnAway(visit: Visit, demands: Demands): Response;
-  loginUrl(target: string, demands: Demands): string;
-  /** For frameworks that ignore `error.status`. Anything but a `LanyardError` is thrown again. */
-  answerError(error: unknown): Response;
+  /** The handler for this request, if it is one of our routes. */
+  route(visit: Visit): ((request: Request) => Promise<Response>) | undefined;
+  session(header: Header): Promise<Session | undefined>;
+  /** `undefined` lets the request through. */
+  refusal(visit: Visit, session: Session | undefined, requirements: Requirements): Response | undefined;
+  /** For a `LanyardError` that a handler has thrown. Anything else is thrown again. */
+  answerError(error: unknown, visit: Visit, session: Session | undefined): Response;
+  /** For a framework that redirects in its own way. */
+  signInUrl(
+    header: Header,
+    returnTo: string,
+    session: Session | undefined,
+    requirements: Requirements,
+  ): string;
+  /** Whether a page that has thrown `login_required` may be sent to sign in, without a loop. */
+  mayRestart(session: Session | undefined): boolean;
+  /** The name of the listed provider at this issuer. */
+  providerAt(issuer: string): string | undefined;
   /** Settles when the work that requests left running is done. */
   settled(): Promise<void>;
 }
@@ -26,33 +36,30 @@ export interface Kit {
 /** Registered, so that an adapter and an `Auth` from two copies of this module still fit. */
 export const KIT = Symbol.for('lanyard-oidc.kit');
 
-interface Parts {
-  site: Site;
-  sealer: BrowserSealer;
-  emit: Emit;
-  serve(route: RouteName, request: Request): Promise<Response>;
-  settled(): Promise<void>;
-}
-
-export function createKit({ site, sealer, emit, serve, settled }: Parts): Kit {
+export function createKit(partsFor: (header: Header) => RouteParts, settled: () => Promise<void>): Kit {
+  const { site: first, directory, restarts } = partsFor(() => undefined);
   return {
-    origin: site.origin,
-    route(target) {
+    origin: first.origin,
+    route({ target, header }) {
+      const parts = partsFor(header);
+      const { site } = parts;
       const query = target.indexOf('?');
       const path = query < 0 ? target : target.slice(0, query);
       // A proxy or a framework may have taken the base path off.
-      const name = site.routeAt(path) ?? (site.basePath ? site.routeAt(site.basePath + path) : undefined);
-      return name && ((request) => serve(name, request));
+      const match = site.routeAt(path) ?? (site.basePath ? site.routeAt(site.basePath + path) : undefined);
+      return match && ((request) => serveRoute(parts, match, request));
     },
-    meets: <S extends Session>(session: S | undefined, demands: Demands): session is S =>
-      session !== undefined && meets(session, demands),
-    turnAway: (visit, demands) => turnAway(visit, loginUrl(site, sealer, visit.target, demands)),
-    loginUrl: (target, demands) => loginUrl(site, sealer, target, demands),
-    answerError(error) {
-      if (!(error instanceof LanyardError)) throw error;
-      emit({ type: 'failure', operation: 'request', error });
-      return json(error.status, { error: error.code, message: publicMessage(error) }, retryHeader(error));
+    session: (header) => partsFor(header).sessionOf(header('cookie')),
+    refusal: (visit, session, requirements) =>
+      userRefusal(partsFor(visit.header), visit, session, requirements),
+    answerError: (error, visit, session) => handlerError(partsFor(visit.header), visit, session, error),
+    signInUrl(header, returnTo, session, requirements) {
+      const parts = partsFor(header);
+      return signInUrl(parts, parts.site.publicPath(returnTo), session, requirements);
     },
+    mayRestart: (session) => restarts.allows(session),
+    providerAt: (issuer) =>
+      directory.open().find(({ settings }) => settings.client.issuer === withoutLastSlash(issuer))?.name,
     settled,
   };
 }
@@ -63,17 +70,24 @@ export function kitOf(auth: object): Kit {
   throw new LanyardError('invalid_config', 'lanyard(auth) needs the result of createAuth(options).');
 }
 
-/**
- * `requireUser` for every adapter: gives the refusal, or `undefined` to let the request through. `kit` is the one that
- * `lanyard(auth)` left on the request.
- */
-export function userGuard(requirements: UserRequirements | undefined) {
-  const demands = readDemands(requirements);
+/** `requireUser` for every adapter. `kit` is the one that `lanyard(auth)` left on the request. */
+export function userGuard(given: UserRequirements | undefined) {
+  const requirements = readUserRequirements(given);
   return (kit: Kit | undefined, session: Session | undefined, visit: Visit): Response | undefined => {
-    if (kit) return kit.meets(session, demands) ? undefined : kit.turnAway(visit, demands);
+    if (kit) return kit.refusal(visit, session, requirements);
     throw new LanyardError(
       'invalid_config',
       'requireUser() found no session middleware. Put lanyard(auth) before it.',
     );
   };
+}
+
+/** `handleErrors` for every adapter. An app that only calls APIs has no `kit`. */
+export function answerError(
+  kit: Kit | undefined,
+  session: Session | undefined,
+  visit: Visit,
+  error: LanyardError,
+): Response {
+  return kit ? kit.answerError(error, visit, session) : errorAnswer(undefined, error, visit);
 }

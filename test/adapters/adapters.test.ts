@@ -4,13 +4,13 @@ import { describe, expect, test } from 'vitest';
 import { Browser } from '../support/browser.js';
 import { serve } from '../support/http.js';
 import { down, faultyStore, world } from '../support/world.js';
-import { apps } from './apps.js';
+import { apps, OPTIONS } from './apps.js';
 import { adapterBehaviour } from './behaviour.js';
 
 describe.each(Object.keys(apps))('%s', (name) => {
   async function launch({ base = '', parser = 'none', ...options }) {
     const { server, url } = await serve();
-    const { mock, auth } = await world({ baseUrl: url + base, ...options });
+    const { mock, auth } = await world({ baseUrl: url + base, ...OPTIONS, ...options });
     server.on('request', await apps[name]({ auth, apiUrl: mock.apiUrl, base, parser }));
     return { url: url + base, mock, client: auth.client };
   }

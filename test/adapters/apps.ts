@@ -9,15 +9,19 @@ import * as forExpress from 'lanyard-oidc/express';
 import * as forFastify from 'lanyard-oidc/fastify';
 import * as forHono from 'lanyard-oidc/hono';
 import * as forNode from 'lanyard-oidc/node';
+import * as z from 'zod';
 
 /**
  * The same app in each framework, as a `node:http` listener. Under `base` it has:
- * /whoami (open), /orders (requireUser; calls the API), /gold (step-up), /api (requireToken), /echo (reads a form).
+ * /whoami (open), /orders (requireUser; calls the API), /gold (step-up), /staff (a role; counts visits in the session's
+ * data), /api (requireToken), /echo (reads a form).
  * Every response gets a cookie of the app's own. `parser` says where the app mounts its form parser.
  */
 
 export const TOKEN = { audience: 'orders', scopes: ['orders.read'] };
 export const GOLD = { acr: 'gold' };
+export const STAFF = { role: ['staff', 'admin'] };
+export const OPTIONS = { roles: (user) => user.groups, data: z.object({ visits: z.number().default(0) }) };
 export const OWN_COOKIE = 'theme=dark; Path=/';
 
 const onExpress =
@@ -36,17 +40,21 @@ const onExpress =
       subAt(req.auth, apiUrl).then((sub) => res.send(sub), next);
     });
     app.get('/gold', requireUser(GOLD), (req, res) => res.send(req.auth.user.acr));
+    app.get('/staff', requireUser(STAFF), (req, res, next) =>
+      visit(req.auth).then((said) => res.send(said), next),
+    );
     app.post('/echo', (req, res) => res.send(req.body.said));
     return express()
       .set('env', 'test')
-      .use(base || '/', app);
+      .use(base || '/', app, forExpress.handleErrors());
   };
 
+const visit = async (session) => `${(await session.update(({ visits }) => ({ visits: visits + 1 }))).visits}`;
 const subAt = async (session, apiUrl) => (await (await session.fetch(apiUrl)).json()).sub;
 
 async function onFastify({ auth, apiUrl, base, parser }) {
   const { lanyard, requireUser, requireToken } = forFastify;
-  const app = fastify();
+  const app = fastify().setErrorHandler(forFastify.handleErrors());
   app.addHook('onRequest', async (_request, reply) => void reply.header('set-cookie', OWN_COOKIE));
   if (parser === 'before') await app.register(formbody);
   await app.register(lanyard(auth));
@@ -56,6 +64,7 @@ async function onFastify({ auth, apiUrl, base, parser }) {
     scope.get('/whoami', async (request) => request.auth?.user.sub ?? 'anonymous');
     scope.all('/orders', { onRequest: requireUser() }, (request) => subAt(request.auth, apiUrl));
     scope.get('/gold', { preHandler: requireUser(GOLD) }, async (request) => request.auth.user.acr);
+    scope.get('/staff', { onRequest: requireUser(STAFF) }, (request) => visit(request.auth));
     scope.post('/echo', async (request) => request.body.said);
   };
   await app.register(routes, { prefix: base }).ready();
@@ -74,6 +83,7 @@ function onHono({ auth, apiUrl, base, parser }) {
   app.get('/whoami', (c) => c.text(c.var.auth?.user.sub ?? 'anonymous'));
   app.all('/orders', requireUser(), async (c) => c.text(await subAt(c.var.auth, apiUrl)));
   app.get('/gold', requireUser(GOLD), (c) => c.text(c.var.auth.user.acr));
+  app.get('/staff', requireUser(STAFF), async (c) => c.text(await visit(c.var.auth)));
   app.post('/echo', async (c) => c.text((await c.req.parseBody()).said));
   // As in any app on this server, the global Request and Response are replaced from here on.
   return getRequestListener(app.fetch);
@@ -87,6 +97,7 @@ function onNode({ auth, apiUrl, base, parser }) {
     '/whoami': (req, res) => res.end(req.auth?.user.sub ?? 'anonymous'),
     '/orders': requireUser(async (req, res) => res.end(await subAt(req.auth, apiUrl))),
     '/gold': requireUser((req, res) => res.end(req.auth.user.acr), GOLD),
+    '/staff': requireUser(async (req, res) => res.end(await visit(req.auth)), STAFF),
     '/echo': (req, res) => res.end(new URLSearchParams(req.body).get('said')),
   };
   const app = lanyard(auth, async (req, res) => {

@@ -89,8 +89,38 @@ export function adapterBehaviour(
     );
     expect(mock.calls).toMatchObject({ refresh: 1, reuse: 0 });
     mock.revokeGrants();
-    expect((await browser.request(`${url}/orders`)).status).toBe(401);
+    expect((await browser.request(`${url}/orders`, { headers: { accept: 'application/json' } })).status).toBe(
+      401,
+    );
     expect(await whoami()).toBe('anonymous');
+  });
+
+  test('a page whose grant was revoked leads through sign-in and back, and an outage shows no stack', async () => {
+    const { url, browser, mock } = await signedIn();
+    mock.revokeGrants();
+    const { status, next, headers } = await browser.request(`${url}/orders?page=3`);
+    expect([status, headers.getSetCookie()]).toEqual([302, [OWN_COOKIE]]);
+    expect(await browser.go(next)).toMatchObject({ url: `${url}/orders?page=3`, text: 'alice' });
+    mock.expireAccessTokens();
+    mock.fail('token');
+    const outage = await browser.request(`${url}/orders`);
+    expect([outage.status, outage.text]).toEqual([503, expect.not.stringMatching(/\.[jt]s:\d/)]);
+  });
+
+  test('a role opens a route, where data is kept, and without it the answer is 403 and no redirect', async () => {
+    const { url, browser, mock } = await signedIn();
+    for (const accept of ['text/html', 'application/json']) {
+      expect(await browser.request(`${url}/staff`, { headers: { accept } })).toMatchObject({
+        status: 403,
+        next: undefined,
+      });
+    }
+    mock.setUser({ sub: 'carol', groups: ['admin'] });
+    const carol = new Browser();
+    expect([
+      (await carol.signIn(`${url}/staff`, 'carol')).text,
+      (await carol.go(`${url}/staff`)).text,
+    ]).toEqual(['1', '2']);
   });
 
   test.each(parsers)('back-channel logout works with the body parser %s', async (parser) => {

@@ -1,4 +1,5 @@
 import { generateKeyPairSync } from 'node:crypto';
+import { parseEnv } from 'node:util';
 import { createAuth } from 'lanyard-oidc';
 import { describe, expect, test } from 'vitest';
 import { run, start } from '../support/command.js';
@@ -22,6 +23,7 @@ test.each([
   [['doctor', 'id.example'], 2, 'https://'],
   [['mock', '--colour'], 2, '--colour'],
   [['mock', '--port', 'many'], 2, '"port"'],
+  [['mock', '--user', ':staff'], 2, '--user'],
   [['mock', '--profile', 'other'], 2, '"profile"'],
 ])('lanyard %j exits with %i', async (args, code, text) => {
   expect(await lanyard(args)).toMatchObject({
@@ -38,6 +40,20 @@ test('lanyard mock prints settings that sign a user in, and stops cleanly', asyn
   const auth = createAuth({ issuer, clientId, clientSecret, baseUrl: BASE_URL, secret: SECRET });
   expect((await browserFor(auth).signIn(`${BASE_URL}/auth/login`, 'bob')).text).toBe('bob');
   expect(await stop('SIGINT')).toEqual([0, null]);
+});
+
+test('lanyard mock takes users with groups', async () => {
+  const args = [CLI, 'mock', '--port', '0', '--user', 'carol:staff, admin', '--user', 'dave'];
+  const { output } = await start(process.execPath, args, /API_URL=.*\n/);
+  const {
+    OIDC_ISSUER: issuer,
+    OIDC_CLIENT_ID: clientId,
+    OIDC_CLIENT_SECRET: clientSecret,
+  } = parseEnv(output());
+  const auth = createAuth({ issuer, clientId, clientSecret, baseUrl: BASE_URL, secret: SECRET });
+  const browser = browserFor(auth);
+  await browser.signIn(`${BASE_URL}/auth/login`, 'carol');
+  expect((await auth.getSession(browser.cookies(BASE_URL))).user.groups).toEqual(['staff', 'admin']);
 });
 
 test('lanyard mock says when its port is taken', async () => {

@@ -71,6 +71,15 @@ export function fleetScenarios(startBackend, drivers, storeOn) {
     },
   );
 
+  test('100 updates from 4 processes during refreshes are all kept, and no token is reused', async () => {
+    const cookie = await signIn();
+    const updating = times(100, (i) => workers[i % 4].status(`/add/${i}`, cookie));
+    for (let round = 0; round < 5; round++) await expectHealthy(cookie);
+    expect(await updating).toEqual(Array(100).fill(200));
+    const { items } = await (await workers[0].send('/add/last', cookie)).json();
+    expect([items.length, new Set(items).size, mock.calls.refresh]).toEqual([101, 101, 5]);
+  });
+
   test('another process takes over from a lease holder that was killed before the provider acted', async () => {
     const [cookie, doomed] = [await signIn(), await startWorker(drivers[0], onTestFinished)];
     const arrived = gate();

@@ -9,7 +9,12 @@ const { now } = Date;
 Date.now = () => now() + clockAhead * 1000;
 
 const store = await openStore[driver](url);
-const auth = createAuth({ ...options, store, onEvent() {} });
+const auth = createAuth({
+  ...options,
+  store,
+  data: z.object({ items: z.array(z.string()).default([]) }),
+  onEvent() {},
+});
 
 /** The process stops itself as its next conditional write returns: a refresh has then just marked its record. */
 function freezeAtNextWrite() {
@@ -28,6 +33,9 @@ const server = express()
   .use(lanyard(auth))
   .get('/me', requireUser(), (req, res) => res.send(req.auth.user.sub))
   .get('/call', requireUser(), async (req, res) => res.json(await req.auth.json(apiUrl, z.unknown())))
+  .get('/add/:item', requireUser(), async (req, res) =>
+    res.json(await req.auth.update(({ items }) => ({ items: [...items, req.params.item] }))),
+  )
   .get('/freeze', (_req, res) => res.send(freezeAtNextWrite()))
   .get('/settle', async (_req, res) => res.send(await auth.close()))
   .listen(0, '127.0.0.1', () => console.log(`http://127.0.0.1:${server.address().port}`));

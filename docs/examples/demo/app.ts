@@ -1,17 +1,16 @@
 import { EventEmitter } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import express, { type ErrorRequestHandler, type Request } from 'express';
-import { createAuth, LanyardError, type LanyardEvent, type Session } from 'lanyard-oidc';
-import { lanyard, requireUser } from 'lanyard-oidc/express';
+import express, { type Request } from 'express';
+import { createAuth, type LanyardEvent, type Session } from 'lanyard-oidc';
+import { handleErrors, lanyard, requireUser } from 'lanyard-oidc/express';
 import * as z from 'zod';
 import type { Settings } from './settings.js';
 
 const HISTORY = 50;
 
-const showError: ErrorRequestHandler = (error, _req, res, next) => {
-  if (error instanceof LanyardError) res.status(error.status).json({ message: error.message });
-  else next(error);
-};
+const Data = z.object({ stickers: z.number().default(0) });
+
+type DemoSession = Session<object, object, z.output<typeof Data>>;
 
 export function createDemo({ options, apiUrl, mock }: Settings) {
   const feed = new EventEmitter().setMaxListeners(100);
@@ -19,6 +18,8 @@ export function createDemo({ options, apiUrl, mock }: Settings) {
   let refreshes = 0;
   const auth = createAuth({
     ...options,
+    roles: (user) => user.groups,
+    data: Data,
     onEvent(event) {
       if (event.type === 'refresh') refreshes++;
       if (history.push({ ...event, at: Date.now() }) > HISTORY) history.shift();
@@ -28,8 +29,12 @@ export function createDemo({ options, apiUrl, mock }: Settings) {
 
   const callApi = (session: Session) => (apiUrl ? session.json(apiUrl, z.unknown()) : session.userinfo());
 
-  const actions: Record<string, (session: Session) => Promise<string>> = {
+  const actions: Record<string, (session: DemoSession) => Promise<string>> = {
     call: async (session) => `The API answered ${JSON.stringify(await callApi(session))}`,
+    async sticker(session) {
+      const { stickers } = await session.update((data) => ({ stickers: data.stickers + 1 }));
+      return `The session now holds ${stickers} of them, sealed in the store.`;
+    },
     async kill(session) {
       if (mock) mock.expireAccessTokens(session.user.sub);
       else await auth.client.revoke(await session.accessToken());
@@ -66,13 +71,16 @@ export function createDemo({ options, apiUrl, mock }: Settings) {
     res.on('close', () => feed.off('event', write));
   });
 
+  app.post('/actions/staff', requireUser({ role: 'staff' }), (_req, res) => {
+    res.json({ message: 'Welcome to the staff room.' });
+  });
   for (const [name, action] of Object.entries(actions)) {
     app.post(`/actions/${name}`, requireUser(), async (req: Request, res) => {
       const before = refreshes;
-      const message = await action(req.auth as Session);
+      const message = await action(req.auth as DemoSession);
       res.json({ message, refreshes: refreshes - before });
     });
   }
 
-  return { app: app.use(showError), auth, feed };
+  return { app: app.use(handleErrors()), auth, feed };
 }

@@ -3,7 +3,7 @@ import type { AuthOptions } from 'lanyard-oidc';
 import { type MockIssuer, startMockIssuer } from 'lanyard-oidc/testing';
 
 export interface Settings {
-  options: AuthOptions;
+  options: Omit<AuthOptions, 'data'>;
   /** Without one, the demo calls the provider's userinfo endpoint. */
   apiUrl: string | undefined;
   mock: MockIssuer | undefined;
@@ -27,6 +27,7 @@ export async function loadSettings(env: NodeJS.ProcessEnv, baseUrl: string): Pro
     return { options: { ...shared, ...client, apis: env.API_URL }, apiUrl: env.API_URL, mock: undefined };
   }
   const mock = await startMockIssuer({ backchannelLogoutUri: `${baseUrl}/auth/backchannel-logout` });
+  mock.setUser({ sub: 'alice', name: 'Alice Example', email: 'alice@example.com', groups: ['staff'] });
   return {
     options: { ...shared, ...mock.options, logout: { redirectUri: `${baseUrl}/` } },
     apiUrl: mock.apiUrl,

@@ -4,7 +4,7 @@ import { Backlog } from '../../support/backlog.js';
 import type { Limiter } from '../../support/limiter.js';
 import { randomId } from '../../support/random.js';
 import type { Priority } from '../../support/throttle/throttle.js';
-import { within } from '../../support/waiting.js';
+import { type Background, within } from '../../support/waiting.js';
 import type { IdToken } from '../../tokens/tokens.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records, Stored } from '../records/records.js';
@@ -21,6 +21,7 @@ const LATE_DELETE_MS = 5 * 60_000;
 
 export interface Ended {
   idToken: IdToken;
+  data: unknown;
   /** False if another request ended it at the same moment, and has reported that. */
   isFirst: boolean;
   /** Never rejects. */
@@ -40,20 +41,23 @@ interface Parts {
   storage: Storage;
   records: Records;
   revoker: Revoker;
-  /** For work on many sessions, which must leave most of the store's connections to other users. */
   bulk: Limiter;
+  retrying: Background;
 }
 
 /** Ends sessions: the record goes first, and nothing at the provider can undo or block that. */
 export class SessionEnder {
   readonly #parts: Parts;
-  readonly #uncertain = new Backlog<Ending>((ending) => this.#reportIfGone(ending), {
-    capacity: 10_000,
-    patienceMs: LATE_DELETE_MS,
-    longestDelayMs: 1_000,
-  });
+  readonly #uncertain: Backlog<Ending>;
 
   constructor(parts: Parts) {
+    const limits = {
+      capacity: 10_000,
+      patienceMs: LATE_DELETE_MS,
+      longestDelayMs: 1_000,
+      background: parts.retrying,
+    };
+    this.#uncertain = new Backlog((ending) => this.#reportIfGone(ending), limits);
     this.#parts = parts;
   }
 
@@ -82,12 +86,12 @@ export class SessionEnder {
   }
 
   /** Some providers give a user's sign-ins one grant, and revoking the old tokens would kill the new ones too. */
-  async endReplaced(id: string, newSub: string): Promise<void> {
+  async endReplaced(id: string, newSub: string | undefined): Promise<Ended | undefined> {
     const { storage, records } = this.#parts;
     const known = await records.read(id);
-    const isSameUser = known?.record.signIn.sub === newSub;
+    const isSameUser = known !== undefined && known.record.signIn.sub === newSub;
     if (isSameUser) await storage.store.add(storage.keys.of('replaced', id), '1', REPLACED_MS);
-    await this.#remove({ id, reason: 'replaced', revoke: !isSameUser && 'urgent', known });
+    return this.#remove({ id, reason: 'replaced', revoke: !isSameUser && 'urgent', known });
   }
 
   /** For tokens that a refresh brought after their session had ended. */
@@ -95,10 +99,6 @@ export class SessionEnder {
     const { storage, revoker } = this.#parts;
     if (!(await storage.store.get(storage.keys.of('replaced', id)).catch(() => undefined)))
       revoker.revoke(tokens);
-  }
-
-  drained(): Promise<void> {
-    return this.#uncertain.drained();
   }
 
   /**
@@ -147,7 +147,7 @@ export class SessionEnder {
     ).catch(() => true);
     if (isFirst) emit({ type: 'logout', sessionId: id, sub: record.signIn.sub, reason });
     const revoked = revoke && (removed || isFirst) ? revoker.revoke(record, revoke) : Promise.resolve();
-    return { idToken: record.idToken, isFirst, revoked };
+    return { idToken: record.idToken, data: record.data, isFirst, revoked };
   }
 }
 

@@ -1,6 +1,7 @@
 import { hasCode } from '../../errors.js';
 import { Backlog } from '../../support/backlog.js';
 import { digest } from '../../support/random.js';
+import type { Background } from '../../support/waiting.js';
 import { KIB } from '../../transport/body.js';
 import {
   LOGOUT_TOKEN_MAX_AGE,
@@ -21,6 +22,7 @@ interface Parts {
   records: Records;
   markers: LogoutMarkers;
   ender: SessionEnder;
+  held: Background;
   /** The longest that an untouched record lives. */
   idleMs: number;
 }
@@ -51,7 +53,7 @@ export class ProviderLogouts {
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    const limits = { capacity: 1_000, patienceMs: parts.idleMs, longestDelayMs: 500 };
+    const limits = { capacity: 1_000, patienceMs: parts.idleMs, longestDelayMs: 500, background: parts.held };
     this.#verified = new Backlog((logout) => this.#apply(logout), { ...limits, capacity: 10_000 });
     this.#unsigned = new Backlog((sid) => this.#endBySid(sid), limits);
     this.#unverified = new Backlog((jwt) => this.#verifyLate(jwt), {
@@ -85,13 +87,6 @@ export class ProviderLogouts {
     if (sid !== undefined && this.#unsigned.get(sid)) return true;
     const held = [keyOf({ sid, sub }), keyOf({ sub })].map((key) => this.#verified.get(key));
     return held.some((logout) => logout && ends(logout, record));
-  }
-
-  async drained(): Promise<void> {
-    await Promise.all([
-      this.#unverified.drained().then(() => this.#verified.drained()),
-      this.#unsigned.drained(),
-    ]);
   }
 
   async #verifyLate(jwt: string): Promise<void> {

@@ -18,13 +18,11 @@ export class Revoker {
   readonly #provider: Provider;
   readonly #background: Background;
   readonly #isOn: boolean;
-  readonly #retries = new Backlog<Token>((token) => this.#retry(token), {
-    capacity: 50_000,
-    patienceMs: 10 * 60_000,
-    longestDelayMs: 5_000,
-  });
+  readonly #retries: Backlog<Token>;
 
-  constructor(provider: Provider, background: Background, isOn: boolean) {
+  constructor(provider: Provider, background: Background, retrying: Background, isOn: boolean) {
+    const limits = { capacity: 50_000, patienceMs: 10 * 60_000, longestDelayMs: 5_000, background: retrying };
+    this.#retries = new Backlog((token) => this.#retry(token), limits);
     this.#provider = provider;
     this.#background = background;
     this.#isOn = isOn;
@@ -40,10 +38,6 @@ export class Revoker {
       report(error);
     });
     await this.#background.track(sending);
-  }
-
-  drained(): Promise<void> {
-    return this.#retries.drained();
   }
 
   async #retry(token: Token): Promise<void> {

@@ -1,4 +1,4 @@
-import { digest } from '../../support/random.js';
+import { digest, isId, randomId } from '../../support/random.js';
 
 type Kind =
   | 'sub'
@@ -7,7 +7,6 @@ type Kind =
   | 'pause'
   | 'backoff'
   | 'ended'
-  | 'health'
   | 'replaced'
   | 'callback'
   | 'logout-sid'
@@ -20,15 +19,29 @@ type Kind =
 export class Keyspace {
   readonly #scope: string;
   readonly #sessions: string;
+  readonly #prefix: string;
 
-  constructor(issuer: string, clientId: string) {
-    this.#scope = digest(JSON.stringify([issuer, clientId])).slice(0, 12);
+  /** A provider's `name` begins its cookies and session ids, so that either tells where to look. */
+  constructor(issuer: string, clientId: string, name?: string) {
+    this.#scope = digest(JSON.stringify(name ? [issuer, clientId, name] : [issuer, clientId])).slice(0, 12);
     this.#sessions = `${this.#scope}:session:`;
+    this.#prefix = name ? `${name}.` : '';
+  }
+
+  newCookie(): string {
+    return this.#prefix + randomId();
+  }
+
+  /** Whether a cookie or a session id has the shape of ours. */
+  isOurs(value: unknown): value is string {
+    return (
+      typeof value === 'string' && value.startsWith(this.#prefix) && isId(value.slice(this.#prefix.length))
+    );
   }
 
   /** A session's public id. The cookie cannot be found from it. */
   sessionId(cookie: string): string {
-    return digest(`${this.#scope}:${cookie}`);
+    return this.#prefix + digest(`${this.#scope}:${cookie}`);
   }
 
   session(id: string): string {

@@ -1,30 +1,14 @@
 import { type Emit, reportAs } from '../../events.js';
-import { ExpiringMap } from '../../support/expiring-map.js';
-import type { IdTokenClaims } from '../../verify/claims.js';
+import { sleep } from '../../support/waiting.js';
+import type { Opened, RecordCache } from './cache.js';
 import { decodeRecord, encodeRecord, type SessionRecord } from './format.js';
 import { MAX_WRITE_CONFLICTS, type Storage, tooManyConflicts } from './storage.js';
 
-export const CACHE_CAPACITY = 2_000;
-const CACHE_MS = 30_000;
 const MAX_TOUCH_INTERVAL_MS = 60_000;
 
 export interface Lifetime {
   idleMs: number;
   maxAgeMs: number;
-}
-
-/** A record's bytes, with what was made of them. */
-export interface Opened {
-  id: string;
-  key: string;
-  sealed: string;
-  record: SessionRecord;
-  latestEnd: number;
-  byOlderSecret: boolean;
-  /** Filled in by the first reader that needs it. */
-  user: IdTokenClaims | undefined;
-  touchedAt: number;
-  expiresAt: number;
 }
 
 /** A record as one read found it. */
@@ -44,11 +28,12 @@ export class Records {
   readonly #storage: Storage;
   readonly #lifetime: Lifetime;
   readonly #emit: Emit;
-  /** Saves opening the same bytes again. It never saves the read, so a logout anywhere is seen at once. */
-  readonly #opened = new ExpiringMap<Opened>(CACHE_CAPACITY);
+  readonly #cache: RecordCache;
+  readonly #owner = Symbol();
 
-  constructor(storage: Storage, lifetime: Lifetime, emit: Emit) {
+  constructor(storage: Storage, cache: RecordCache, lifetime: Lifetime, emit: Emit) {
     this.#storage = storage;
+    this.#cache = cache;
     this.#lifetime = lifetime;
     this.#emit = emit;
   }
@@ -62,23 +47,23 @@ export class Records {
     await store.add(key, this.#seal(key, record), ttlMs, indexes);
   }
 
-  read(id: string, known = this.#opened.get(id)): Promise<Stored | undefined> {
-    return this.#storage.store.get(known?.key ?? this.#storage.keys.session(id)).then((entry) => {
-      const opened = entry && (known?.sealed === entry.value ? known : this.#open(id, entry.value));
-      if (!opened) return undefined;
-      const readAt = Date.now();
-      const { record, latestEnd } = opened;
-      if (latestEnd <= readAt) return undefined;
-      return { id, record, readAt, endsAt: Math.min(readAt + entry.ttlMs, latestEnd), opened };
-    });
+  read(id: string): Promise<Stored | undefined> {
+    return this.#read(id, this.#ours(this.#cache.byId(id)), undefined);
+  }
+
+  readByCookie(cookie: string): Promise<Stored | undefined> {
+    const known = this.#ours(this.#cache.byCookie(cookie));
+    return this.#read(known?.id ?? this.#storage.keys.sessionId(cookie), known, cookie);
   }
 
   /**
    * Writes what `change` makes of the record, starting over if another write came between. `change` gives
    * `undefined` to leave it alone. The result is the record as it then stands; a missing one is never created.
+   * With `givesWay` it pauses after a conflict, so that many such writes cannot starve a refresh.
    */
-  async update(id: string, change: Change) {
-    for (let conflicts = 0; conflicts < MAX_WRITE_CONFLICTS; conflicts++) {
+  async update(id: string, change: Change, { givesWay = false } = {}) {
+    for (let conflicts = 0; conflicts < MAX_WRITE_CONFLICTS * (givesWay ? 10 : 1); conflicts++) {
+      if (givesWay && conflicts > 0) await sleep(Math.random() * Math.min(2 * conflicts, 20));
       const stored = await this.read(id);
       const changed = stored && (await change(stored.record));
       if (!changed) return stored?.record;
@@ -90,9 +75,10 @@ export class Records {
 
   /** Gives the record that it removed, which is the newest there was. With `only`, removes just that version. */
   async remove(id: string, only?: Stored): Promise<SessionRecord | undefined> {
-    const sealed = await this.#storage.store.delete(this.#storage.keys.session(id), only?.opened.sealed);
-    const record = sealed === undefined ? undefined : this.#open(id, sealed)?.record;
-    this.#opened.delete(id);
+    const key = this.#storage.keys.session(id);
+    const sealed = await this.#storage.store.delete(key, only?.opened.sealed);
+    const record = sealed === undefined ? undefined : this.#open(id, key, sealed, only?.opened)?.record;
+    this.#cache.delete(id);
     return record;
   }
 
@@ -105,8 +91,8 @@ export class Records {
    * Slides the idle time, now and then and without waiting, and gives the session's end. Only the expiry is
    * written, so this cannot clash with a refresh. It also moves a record from an older secret to the newest.
    */
-  keepAlive({ id, readAt: now, endsAt, opened }: Stored): number {
-    const wanted = Math.min(now + this.#lifetime.idleMs, opened.latestEnd);
+  keepAlive({ id, record, readAt: now, endsAt, opened }: Stored): number {
+    const wanted = Math.min(now + this.#lifetime.idleMs, record.createdAt + this.#lifetime.maxAgeMs);
     const interval = Math.min(MAX_TOUCH_INTERVAL_MS, this.#lifetime.idleMs / 20);
     const isDue = Math.abs(wanted - endsAt) >= interval || opened.byOlderSecret;
     if (!isDue || now - opened.touchedAt < interval) return endsAt;
@@ -122,11 +108,29 @@ export class Records {
     return this.#storage.sealer.seal(key, encodeRecord(record));
   }
 
-  #open(id: string, sealed: string): Opened | undefined {
-    const known = this.#opened.get(id);
-    if (known?.sealed === sealed) return known;
+  #ours(opened: Opened | undefined): Opened | undefined {
+    return opened?.owner === this.#owner ? opened : undefined;
+  }
 
-    const key = this.#storage.keys.session(id);
+  #read(id: string, known: Opened | undefined, cookie: string | undefined): Promise<Stored | undefined> {
+    const key = known?.key ?? this.#storage.keys.session(id);
+    return this.#storage.store.get(key).then((entry) => {
+      // Requests that arrive together all miss, and the first to be answered opens the record for the rest.
+      const cached = known?.sealed === entry?.value ? known : this.#ours(this.#cache.byId(id));
+      const opened = entry && this.#open(id, key, entry.value, cached);
+      if (!opened) return undefined;
+      if (opened !== cached || (cookie && !opened.cookie)) this.#cache.offer(opened, cookie);
+      opened.isRecent = true;
+      const readAt = Date.now();
+      const { record } = opened;
+      const latestEnd = record.createdAt + this.#lifetime.maxAgeMs;
+      if (latestEnd <= readAt) return undefined;
+      return { id, record, readAt, endsAt: Math.min(readAt + entry.ttlMs, latestEnd), opened };
+    });
+  }
+
+  #open(id: string, key: string, sealed: string, known: Opened | undefined): Opened | undefined {
+    if (known?.sealed === sealed) return known;
     const plain = this.#storage.sealer.open(key, sealed);
     const record = plain && decodeRecord(plain.value);
     if (!record) {
@@ -136,18 +140,19 @@ export class Records {
       return undefined;
     }
     const { byOlderSecret } = plain;
-    const opened = {
+    const touchedAt = known?.touchedAt ?? 0;
+    const owner = this.#owner;
+    return {
+      owner,
       id,
       key,
-      latestEnd: record.createdAt + this.#lifetime.maxAgeMs,
-      user: undefined,
+      cookie: undefined,
       sealed,
       record,
       byOlderSecret,
-      touchedAt: known?.touchedAt ?? 0,
-      expiresAt: Date.now() + CACHE_MS,
+      view: undefined,
+      touchedAt,
+      isRecent: true,
     };
-    this.#opened.set(id, opened);
-    return opened;
   }
 }

@@ -1,4 +1,4 @@
-import { LanyardError } from '../../errors.js';
+import { isErrorCode, LanyardError } from '../../errors.js';
 import { backoffMs } from '../../provider/failures.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Storage } from '../records/storage.js';
@@ -23,7 +23,14 @@ export class Backoffs {
       () => true,
       () => false,
     );
-    return { until, inStore, failures, code: error.code, message: error.message };
+    return {
+      until,
+      inStore,
+      failures,
+      code: error.code,
+      message: error.message,
+      providerError: error.providerError,
+    };
   }
 
   /** While the wait lasts, throws the failure that began it. */
@@ -33,6 +40,12 @@ export class Backoffs {
     const ms = backoff.inStore
       ? ((await store.get(keys.of('backoff', id)))?.ttlMs ?? 0)
       : backoff.until - Date.now();
-    if (ms > 0) throw new LanyardError(backoff.code, backoff.message, { retryAfter: Math.ceil(ms / 1000) });
+    if (ms <= 0) return;
+    const { code, message, providerError } = backoff;
+    const retryAfter = Math.ceil(ms / 1000);
+    throw new LanyardError(isErrorCode(code) ? code : 'provider_unavailable', message, {
+      retryAfter,
+      providerError,
+    });
   }
 }

@@ -13,8 +13,8 @@ const MARK_WAIT = { polls: 25, intervalMs: 100 };
 /** However many sessions wait for other processes, they poll about 200 times a second between them. */
 const POLL_MS = { early: 15, later: 100, perSession: 5 };
 
-export function sessionEnded(why = 'The session has ended.'): LanyardError {
-  return new LanyardError('login_required', `${why} The user must sign in again.`);
+export function sessionEnded(why = 'The session has ended.', providerError?: string): LanyardError {
+  return new LanyardError('login_required', `${why} The user must sign in again.`, { providerError });
 }
 
 /** The right to spend a refresh token: the record that carries our mark, and what its request needs. */

@@ -107,7 +107,12 @@ export class Refresher {
     if (result.outcome === 'dead') {
       const newer = await this.#endUnlessRenewed(id, spent);
       if (newer) return newer;
-      throw fail(sessionEnded(`The provider no longer accepts the refresh token (${result.reason}).`));
+      throw fail(
+        sessionEnded(
+          `The provider no longer accepts the refresh token (${result.reason}).`,
+          result.error.providerError,
+        ),
+      );
     }
     if (result.idToken && namesSomeoneElse(result.idToken, signIn)) {
       const { revoker, retrier, ender } = this.#parts;

@@ -49,9 +49,12 @@ export class WriteRetrier {
     return [...this.#pending.values()].includes(id);
   }
 
-  /** Past a `timeoutMs`, writes are still tried, but no longer keep the process alive. */
-  close(timeoutMs: number | undefined): void {
-    if (timeoutMs !== undefined) for (const timer of this.#pending.keys()) timer.unref();
+  /** Gives the function to call when the shutdown has stopped waiting. Writes that are left no longer hold the process. */
+  close(): () => void {
     this.#closedAt = Math.min(this.#closedAt, Date.now());
+    return () => {
+      for (const timer of this.#pending.keys()) timer.unref();
+      this.#closedAt = Number.POSITIVE_INFINITY;
+    };
   }
 }

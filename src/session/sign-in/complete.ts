@@ -1,16 +1,24 @@
+import { isDeepStrictEqual } from 'node:util';
 import { hasCode, LanyardError } from '../../errors.js';
 import { timed } from '../../events.js';
+import type { ApiClient, Apis } from '../../outgoing/api.js';
 import { TokenSource } from '../../outgoing/token-source.js';
-import { fetchUserinfo } from '../../outgoing/userinfo.js';
+import { fetchUserinfo, typedUserinfo } from '../../outgoing/userinfo.js';
 import { createDpopKey, type DpopKey } from '../../provider/dpop.js';
 import { redeemCode, type Tokens } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
-import { randomId } from '../../support/random.js';
-import { type Claims, type IdTokenClaims, withoutProtocolClaims } from '../../verify/claims.js';
+import { isObject } from '../../support/schema.js';
+import {
+  type Claims,
+  type IdTokenClaims,
+  type UserClaims,
+  withoutProtocolClaims,
+} from '../../verify/claims.js';
 import { applyClaimsSchema, verifyIdToken } from '../../verify/id-token.js';
 import type { SessionEnder } from '../logout/ender.js';
 import type { LogoutMarkers } from '../logout/logout-markers.js';
 import type { Revoker } from '../logout/revoker.js';
+import type { SessionData } from '../records/data.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Keyspace } from '../records/keyspace.js';
 import type { Records } from '../records/records.js';
@@ -21,6 +29,8 @@ interface Parts {
   provider: Provider;
   keys: Keyspace;
   records: Records;
+  data: SessionData;
+  apis: Apis;
   ender: Pick<SessionEnder, 'endReplaced'>;
   revoker: Pick<Revoker, 'revoke'>;
   markers: Pick<LogoutMarkers, 'covers'>;
@@ -39,10 +49,21 @@ export interface SignIn {
   acr?: string[];
   scopes: readonly string[];
   mergeUserinfo: boolean;
-  /** The session cookie that this browser has now. */
+  /** The session cookie that this browser has now, if it is from this provider. */
   currentCookie: string | undefined;
+  /** Ends the session that this browser has from another provider. */
+  endOther?(sub: string): Promise<unknown>;
   /** Throws to refuse the user. */
-  admit(user: IdTokenClaims, tokens: Pick<SessionRecord, 'scopes' | 'refreshToken'>): Promise<void>;
+  admit(user: Admitting): Promise<void>;
+}
+
+/** A user whose ID token has been verified, and who has no session yet. The calls use the new access token. */
+export interface Admitting extends Pick<ApiClient, 'fetch' | 'json'> {
+  user: IdTokenClaims;
+  scopes: readonly string[];
+  hasRefreshToken: boolean;
+  userinfo(): Promise<UserClaims>;
+  setData(data: object): void;
 }
 
 async function redeem(
@@ -54,7 +75,9 @@ async function redeem(
   const result = await redeemCode(provider, parameters, dpopKey);
   if (result.outcome === 'granted') return result;
   if (result.outcome === 'failed') throw result.error;
-  throw new LanyardError('login_failed', `The provider refused the code (${result.reason}). Sign in again.`);
+  throw new LanyardError('login_failed', `The provider refused the code (${result.reason}). Sign in again.`, {
+    providerError: result.error.providerError,
+  });
 }
 
 async function toRecord(provider: Provider, signIn: SignIn, tokens: Tokens, dpopKey: DpopKey | undefined) {
@@ -98,14 +121,37 @@ async function consultUserinfo(
   return { ...record, userinfo, lastUserinfo: await baseline?.(record, userinfo) };
 }
 
+/** Gives the data that the app has set. */
+async function admit(
+  { provider, apis }: Parts,
+  signIn: SignIn,
+  record: SessionRecord,
+): Promise<object | undefined> {
+  const source = new TokenSource(fixedToken(record), provider.http.timeoutMs);
+  let given: object | undefined;
+  await signIn.admit({
+    user: await applyClaimsSchema(provider.settings.claims, userClaims(record)),
+    scopes: [...record.scopes],
+    hasRefreshToken: record.refreshToken !== undefined,
+    fetch: (input, init) => apis.fetch(source, input, init),
+    json: (input, schema, init) => apis.json(source, input, schema, init),
+    userinfo: () => typedUserinfo(provider, source, record.signIn.sub),
+    setData(data) {
+      if (!isObject(data)) throw new LanyardError('invalid_data', 'setData needs an object.');
+      given = { ...given, ...data };
+    },
+  });
+  return given;
+}
+
 /** Redeems the code and stores a session. Gives the value for the session cookie. */
 export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<string> {
-  const { provider, keys, records, ender, revoker, markers } = parts;
+  const { provider, keys, records, data, ender, revoker, markers } = parts;
   const emit = timed(provider.emit);
   const dpopKey = provider.settings.dpop ? createDpopKey() : undefined;
   const replaces = signIn.currentCookie && keys.sessionId(signIn.currentCookie);
   const tokens = await redeem(provider, signIn, dpopKey);
-  const cookie = randomId();
+  const cookie = keys.newCookie();
   const id = keys.sessionId(cookie);
   let isStored = false;
   try {
@@ -115,13 +161,21 @@ export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<stri
       signIn.mergeUserinfo,
     );
     const { sub } = record.signIn;
-    await signIn.admit(await applyClaimsSchema(provider.settings.claims, userClaims(record)), record);
+    const given = await admit(parts, signIn, record);
+    const previous = replaces ? (await records.read(replaces))?.record : undefined;
+    const inherits = previous?.signIn.sub === sub;
+    const first = { ...record, data: await data.merge(inherits ? previous.data : undefined, given) };
     isStored = true;
-    await records.create(id, record);
+    await records.create(id, first);
     if (await markers.covers(record, signIn.startedAt)) {
       throw new LanyardError('login_failed', 'The user was signed out at the provider during this sign-in.');
     }
-    if (replaces) await ender.endReplaced(replaces, sub);
+    await signIn.endOther?.(sub);
+    const ended = replaces ? await ender.endReplaced(replaces, sub) : undefined;
+    // Another tab may have changed the old session's data until the moment that it ended.
+    if (inherits && ended && !isDeepStrictEqual(ended.data, previous.data)) {
+      await records.update(id, async (latest) => ({ ...latest, data: await data.merge(ended.data, given) }));
+    }
     emit({ type: 'login', sessionId: id, sub });
     return cookie;
   } catch (error) {

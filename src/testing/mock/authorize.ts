@@ -3,6 +3,7 @@ import { randomId } from '../../support/random.js';
 import { asWords } from '../../transport/spelling.js';
 import { parseUrl } from '../../transport/urls.js';
 import { escapeHtml, page, redirect } from '../../web/http/responses.js';
+import { chosenUser, signInPage } from './sign-in-page.js';
 import { epoch, type Grant, type Login, type State } from './state.js';
 
 const CODE_TTL_MS = 10 * 60_000;
@@ -15,17 +16,6 @@ function cookieName({ issuer }: State): string {
 
 export function loginOf(state: State, request: Request): Login | undefined {
   return state.logins.get(parseCookie(request.headers.get('cookie') ?? '')[cookieName(state)] ?? '');
-}
-
-function signInPage({ users }: State, query: URLSearchParams): Response {
-  const buttons = [...users.values()].map(
-    ({ sub, name }) =>
-      `<button name="sub" value="${escapeHtml(sub)}">${escapeHtml(String(name ?? sub))}</button>`,
-  );
-  const body = `<p><b>${escapeHtml(query.get('client_id') ?? '')}</b> asks for: ${escapeHtml(query.get('scope') ?? '')}</p>
-<form method="post"><p>${buttons.join('\n')}</p><p><button name="deny" value="1">Refuse</button></p></form>
-<p><small>This is a mock issuer for development and tests. It asks for no password.</small></p>`;
-  return page(200, 'Choose a test user', body);
 }
 
 function answer(state: State, query: URLSearchParams, fields: Record<string, string>): Response {
@@ -68,6 +58,7 @@ function fault({ profile }: State, query: URLSearchParams): [string, string] | u
 function suffices(login: Login, query: URLSearchParams): boolean {
   const maxAge = query.get('max_age');
   const acr = asWords(query.get('acr_values'));
+  if (query.get('screen_hint') === 'signup') return false;
   if (promptsOf(query).some((prompt) => PROMPTS_THAT_ASK.includes(prompt))) return false;
   return (
     (maxAge === null || epoch() - login.authTime < Number(maxAge)) && (!acr || acr.includes(login.acr ?? ''))
@@ -118,8 +109,7 @@ export async function authorize(state: State, request: Request): Promise<Respons
       : signInPage(state, query);
   }
 
-  const form = new URLSearchParams(await request.text());
-  const user = form.has('deny') ? undefined : state.users.get(form.get('sub') ?? '');
+  const user = chosenUser(state, new URLSearchParams(await request.text()));
   if (!user) return refuse('access_denied', 'The user refused.');
   const acr = asWords(query.get('acr_values'))?.[0];
   const login = {

@@ -33,6 +33,10 @@ export interface MockIssuerOptions {
   backchannelLogoutUri?: string;
 }
 
+export function userNamed(sub: string): MockUser {
+  return { sub, name: sub, email: sub.includes('@') ? sub : `${sub}@example.com`, email_verified: true };
+}
+
 export const userShape = z.looseObject({ sub: option.text });
 
 const shape = option.group({

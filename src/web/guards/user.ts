@@ -1,33 +1,98 @@
-import { LiveSession, type Session } from '../../session/session.js';
-import { redirect } from '../http/responses.js';
-import { isNavigation, type Visit } from '../http/visit.js';
-import { type Demands, loginRequired } from '../sign-in/login-url.js';
+import { hasCode, LanyardError } from '../../errors.js';
+import type { Emit } from '../../events.js';
+import type { Session } from '../../session/session.js';
+import { errorAnswer } from '../http/error-pages.js';
+import type { Host } from '../http/hosts.js';
+import { escapeHtml, json, linkTo, page, redirect } from '../http/responses.js';
+import type { Site } from '../http/site.js';
+import { isNavigation, isPrefetch, type Visit } from '../http/visit.js';
+import type { Directory } from '../providers/directory.js';
+import { type LoginLinks, loginRequired } from '../sign-in/login-url.js';
+import { judge, type Requirements } from './requirements.js';
+import type { Restarts } from './restarts.js';
 
-/** What a route demands of the sign-in itself. A session that falls short is sent to sign in again. */
-export interface UserRequirements {
-  /** The user authenticated at most this many seconds ago. */
-  maxAge?: number;
-  /** The authentication was of this class, or of one of these. */
-  acr?: string | readonly string[];
+export interface GuardParts extends Host {
+  links: LoginLinks;
+  directory: Directory;
+  emit: Emit;
+  restarts: Restarts;
 }
 
-/** A sign-in that has just met `maxAge` passes for this long, or `maxAge: 0` would send the user round for ever. */
-const JUST_SIGNED_IN_MS = 5_000;
-
-export function meets(session: Session, { maxAge, acr }: Demands): boolean {
-  const record = LiveSession.recordOf(session);
-  if (!record) return false;
-  const { signIn, createdAt } = record;
-  if (acr && !acr.some((wanted) => wanted === signIn.acr)) return false;
-  if (maxAge === undefined) return true;
-  if (signIn.maxAge !== undefined && signIn.maxAge <= maxAge && Date.now() - createdAt < JUST_SIGNED_IN_MS)
-    return true;
-  // Each of the two spans is read from one clock, so a skew between the provider's and ours does not count.
-  const ageAtSignIn = Math.max(0, signIn.iat - (signIn.auth_time ?? 0));
-  return ageAtSignIn + (Date.now() - createdAt) / 1000 <= maxAge;
+/** Where a visitor is to land after signing in: for a script or a form, that is the page that it is on. */
+function pageOf(site: Site, visit: Visit): string {
+  if (isNavigation(visit) || isPrefetch(visit.header)) return site.publicPath(visit.target);
+  return visit.header('referer') ?? site.home;
 }
 
-/** The answer to a visitor who must sign in: a page navigation is sent there, and anything else gets 401. */
-export function turnAway(visit: Visit, loginUrl: string): Response {
-  return isNavigation(visit) ? redirect(visit.method, loginUrl) : loginRequired(loginUrl);
+export function signInUrl(
+  { links, directory }: GuardParts,
+  returnTo: string,
+  session: Session | undefined,
+  requirements: Requirements,
+): string {
+  const { provider = session?.provider } = requirements;
+  // Nobody could ever meet this, and they would go round for ever.
+  if (provider && (directory.only || directory.names?.includes(provider) === false)) {
+    throw new LanyardError(
+      'invalid_config',
+      `requireUser() names the provider "${provider}", which "providers" does not have.`,
+    );
+  }
+  return links.url(returnTo, { provider }, requirements);
+}
+
+/** A page navigation is sent to sign in, and anything else gets 401. */
+function turnAway(
+  parts: GuardParts,
+  visit: Visit,
+  session: Session | undefined,
+  requirements: Requirements,
+): Response {
+  const url = signInUrl(parts, pageOf(parts.site, visit), session, requirements);
+  return isNavigation(visit) ? redirect(visit.method, url) : loginRequired(url);
+}
+
+function forbid(
+  { site, links, directory }: GuardParts,
+  visit: Visit,
+  session: Session | undefined,
+): Response {
+  const message = 'Your account does not have the role that this needs.';
+  if (!isNavigation(visit)) return json(403, { error: 'forbidden', message });
+  const { settings } = directory.open().find(({ name }) => name === session?.provider) ?? {};
+  const link = links.anotherAccount(
+    pageOf(site, visit),
+    session?.provider,
+    settings?.authorizationParams.prompt,
+  );
+  return page(403, 'You may not open this page', `<p>${message}</p>\n${linkTo(link)}`);
+}
+
+/** `undefined` lets the request through. */
+export function userRefusal(
+  parts: GuardParts,
+  visit: Visit,
+  session: Session | undefined,
+  requirements: Requirements,
+): Response | undefined {
+  const verdict = judge(session, requirements);
+  if (verdict === 'pass') return undefined;
+  return verdict === 'forbidden'
+    ? forbid(parts, visit, session)
+    : turnAway(parts, visit, session, requirements);
+}
+
+/** For what a handler throws: `login_required` is answered as the guard would, unless that has just not helped. */
+export function handlerError(
+  parts: GuardParts,
+  visit: Visit,
+  session: Session | undefined,
+  error: unknown,
+): Response {
+  if (!hasCode(error, 'login_required')) return errorAnswer(parts.emit, error, visit);
+  const response = turnAway(parts, visit, session, {});
+  if (!isNavigation(visit) || parts.restarts.allows(session)) return response;
+  parts.emit({ type: 'failure', operation: 'request', error });
+  const link = linkTo({ url: response.headers.get('location') ?? '', text: 'Sign in again' });
+  return page(401, 'Signing in did not help', `<p>${escapeHtml(error.message)}</p>\n${link}`);
 }

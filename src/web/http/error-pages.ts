@@ -1,7 +1,8 @@
 import { LanyardError } from '../../errors.js';
 import type { Emit } from '../../events.js';
-import { escapeHtml, page, publicMessage, retryHeader } from './responses.js';
+import { escapeHtml, json, type Link, linkTo, page, publicMessage, retryHeader } from './responses.js';
 import type { Site } from './site.js';
+import type { Visit } from './visit.js';
 
 export type OnError = (
   error: LanyardError,
@@ -26,22 +27,16 @@ async function errorPage(
   return custom ?? page(error.status, title, body, retryHeader(error));
 }
 
+/** `next` is what the user can do about it. */
 export function loginFailed(
   parts: ErrorPageParts,
   request: Request,
   error: unknown,
-  returnTo: string,
+  next: Link,
 ): Promise<Response> {
   if (!(error instanceof LanyardError)) throw error;
   parts.emit({ type: 'login_failed', error });
-  const again = parts.site.url('login', returnTo === parts.site.home ? {} : { returnTo });
-  return errorPage(
-    parts,
-    request,
-    error,
-    'Sign-in did not finish',
-    `<p><a href="${escapeHtml(again)}">Try again</a></p>`,
-  );
+  return errorPage(parts, request, error, 'Sign-in did not finish', linkTo(next));
 }
 
 export function logoutFailed(parts: ErrorPageParts, request: Request, error: unknown): Promise<Response> {
@@ -49,4 +44,20 @@ export function logoutFailed(parts: ErrorPageParts, request: Request, error: unk
   parts.emit({ type: 'failure', operation: 'logout', error });
   const form = `<form method="post" action="${escapeHtml(parts.site.url('logout'))}"><button>Try again</button></form>`;
   return errorPage(parts, request, error, 'You may still be signed in', form);
+}
+
+/** A `LanyardError` that nobody has handled, with its status and no stack. Anything else is thrown again. */
+export function errorAnswer(emit: Emit | undefined, error: unknown, visit: Visit): Response {
+  if (!(error instanceof LanyardError)) throw error;
+  emit?.({ type: 'failure', operation: 'request', error });
+  const { status, code } = error;
+  const message = publicMessage(error);
+  if (visit.header('sec-fetch-mode') !== 'navigate')
+    return json(status, { error: code, message }, retryHeader(error));
+  return page(
+    status,
+    'This did not work',
+    `<p>${escapeHtml(message)}</p>\n<p><small>${code}</small></p>`,
+    retryHeader(error),
+  );
 }

@@ -6,6 +6,15 @@ export function escapeHtml(text: string): string {
   return text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
 }
 
+export interface Link {
+  url: string;
+  text: string;
+}
+
+export function linkTo({ url, text }: Link): string {
+  return `<p><a href="${escapeHtml(url)}">${escapeHtml(text)}</a></p>`;
+}
+
 export function redirect(method: string, location: string, cookies: string[] = []): Response {
   const headers = new Headers({ ...PRIVATE, location, 'referrer-policy': 'no-referrer' });
   for (const cookie of cookies) headers.append('set-cookie', cookie);

@@ -1,21 +1,31 @@
+import { parseUrl } from '../../transport/urls.js';
+
+export type Header = (name: string) => string | null | undefined;
+
 /** What a guard reads of a request. */
 export interface Visit {
   method: string;
   /** The path and query. */
   target: string;
-  header(name: string): string | null | undefined;
+  header: Header;
+}
+
+/** For the headers of a Node request. HTTP/2 has the host in `:authority`. */
+export function nodeHeader(headers: object): Header {
+  const all = headers as Record<string, string | string[] | undefined>;
+  return (name) => (all[name] ?? (name === 'host' ? all[':authority'] : undefined))?.toString();
 }
 
 export function visitOf({ method, url, headers }: Request): Visit {
   return {
     method,
     target: url.slice(url.indexOf('/', 'https://'.length)),
-    header: (name) => headers.get(name),
+    header: (name) => headers.get(name) ?? (name === 'host' ? parseUrl(url)?.host : undefined),
   };
 }
 
 /** The router of Next.js fetches a link's target before it navigates there, also on a click. */
-export function isPrefetch(header: Visit['header']): boolean {
+export function isPrefetch(header: Header): boolean {
   const purposes = ['sec-purpose', 'purpose', 'x-purpose', 'x-moz'].map(header).join();
   return (
     /prefetch|prerender|preview/i.test(purposes) || Boolean(header('next-router-prefetch') ?? header('rsc'))

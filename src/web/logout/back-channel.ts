@@ -1,16 +1,17 @@
 import { LanyardError } from '../../errors.js';
-import type { Provider } from '../../provider/provider.js';
-import type { SessionLayer } from '../../session/layer.js';
 import { readForm, single } from '../http/form.js';
 import { json, publicMessage } from '../http/responses.js';
+import type { Connection } from '../providers/connection.js';
 
 interface Parts {
-  provider: Pick<Provider, 'emit' | 'http'>;
-  layer: Pick<SessionLayer, 'logouts'>;
+  connection: Pick<Connection, 'provider' | 'layer'>;
 }
 
 /** Back-Channel Logout 1.0, 2.8. A 503 asks the provider to try again. */
-export async function backchannelLogout({ provider, layer }: Parts, request: Request): Promise<Response> {
+export async function backchannelLogout(
+  { connection: { provider, layer } }: Parts,
+  request: Request,
+): Promise<Response> {
   const form = await readForm(request, provider.http.timeoutMs);
   if (!(form instanceof URLSearchParams)) return form;
   try {

@@ -1,14 +1,13 @@
 import { issuerNames } from '../../discovery/issuer.js';
 import { reportAs } from '../../events.js';
 import type { Provider } from '../../provider/provider.js';
-import type { SessionLayer } from '../../session/layer.js';
 import { withoutLastSlash } from '../../transport/urls.js';
 import { single } from '../http/form.js';
 import { page } from '../http/responses.js';
+import type { Connection } from '../providers/connection.js';
 
 interface Parts {
-  provider: Pick<Provider, 'emit' | 'discovery' | 'settings'>;
-  layer: Pick<SessionLayer, 'logouts'>;
+  connection: Pick<Connection, 'provider' | 'layer' | 'settings'>;
 }
 
 /** It holds nothing, so any site may frame it. This also overrides an `X-Frame-Options` that the app has set. */
@@ -17,7 +16,7 @@ const FRAMEABLE = {
 };
 
 /** In an outage of the provider, the issuer as it was configured must do. */
-async function isOurIssuer({ discovery, settings }: Parts['provider'], iss: string): Promise<boolean> {
+async function isOurIssuer({ discovery, settings }: Provider, iss: string): Promise<boolean> {
   const isNamed = (issuer: string) => issuerNames(issuer, settings.tenants).includes(iss);
   return (async () => isNamed((await discovery.metadata()).issuer))().catch(
     () => withoutLastSlash(iss) === settings.issuer,
@@ -28,10 +27,17 @@ async function isOurIssuer({ discovery, settings }: Parts['provider'], iss: stri
  * Front-Channel Logout 1.0. Browsers send no cookie into a frame on another site, so the session is found by `sid`.
  * The answer is always the same: nobody reads it but someone who is guessing.
  */
-export async function frontchannelLogout({ provider, layer }: Parts, request: Request): Promise<Response> {
+export async function frontchannelLogout(
+  { connection: { provider, layer, settings } }: Parts,
+  request: Request,
+): Promise<Response> {
   const query = new URL(request.url).searchParams;
   const sid = single(query, 'sid');
-  if (sid && (!query.has('iss') || (await isOurIssuer(provider, single(query, 'iss') ?? '')))) {
+  if (
+    settings.logout.frontChannel &&
+    sid &&
+    (!query.has('iss') || (await isOurIssuer(provider, single(query, 'iss') ?? '')))
+  ) {
     await layer.logouts.frontChannel(sid).catch(reportAs(provider.emit, 'frontchannel_logout'));
   }
   return page(200, 'Signed out', '', FRAMEABLE);

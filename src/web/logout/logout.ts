@@ -1,25 +1,19 @@
 import { reportAs } from '../../events.js';
 import { endSessionUrl } from '../../provider/end-session.js';
-import type { Provider } from '../../provider/provider.js';
-import { awaitRevocations, type Ended, LOGOUT_WAIT_MS, type SessionLayer } from '../../session/layer.js';
+import { awaitRevocations, type Ended, LOGOUT_WAIT_MS } from '../../session/layer.js';
 import { within } from '../../support/waiting.js';
 import { parseUrl } from '../../transport/urls.js';
-import type { Cookies } from '../http/cookies.js';
 import { type ErrorPageParts, logoutFailed } from '../http/error-pages.js';
+import type { Host } from '../http/hosts.js';
 import { json, redirect } from '../http/responses.js';
+import type { Connection } from '../providers/connection.js';
+import { type Directory, nameIn } from '../providers/directory.js';
+import { QUIET_SECONDS, quietFlag } from '../sign-in/silent.js';
 
-interface Parts extends ErrorPageParts {
-  provider: Provider;
-  settings: {
-    logout: {
-      atProvider: boolean;
-      idTokenHint: boolean;
-      redirectUri?: string;
-      params: Record<string, string>;
-    };
-  };
-  layer: Pick<SessionLayer, 'signOut'>;
-  cookies: Cookies;
+interface Parts extends ErrorPageParts, Host {
+  directory: Directory;
+  /** Where a user lands whose provider is not known. */
+  redirectUri: string | undefined;
 }
 
 /** A browser always says where a POST came from. A request that says nothing is from no browser, so is no forgery. */
@@ -34,7 +28,7 @@ function isSameOrigin({ headers }: Request, ours: string): boolean {
 }
 
 async function providerPage(
-  { provider, settings }: Parts,
+  { provider, settings }: Connection,
   ended: Ended | undefined,
 ): Promise<URL | undefined> {
   const { atProvider, idTokenHint, redirectUri, params } = settings.logout;
@@ -47,17 +41,25 @@ async function providerPage(
 }
 
 export async function logout(parts: Parts, request: Request): Promise<Response> {
-  const { site, cookies, layer, settings } = parts;
+  const { site, cookies, directory } = parts;
   if (!isSameOrigin(request, site.origin)) {
     return json(403, { error: 'forbidden', message: `Logout must be posted from ${site.origin}.` });
   }
   try {
     const cookie = cookies.session(request.headers.get('cookie'));
-    const ended = cookie ? await layer.signOut(cookie) : undefined;
+    const connection = directory.only ?? (cookie ? await directory.find(nameIn(cookie)) : undefined);
+    const ended = cookie ? await connection?.layer.signOut(cookie) : undefined;
     // Even with no session here, as after an idle time, the provider's may live and would sign the next person in.
-    const [next] = await Promise.all([providerPage(parts, ended), awaitRevocations([ended])]);
-    const location = next ?? new URL(settings.logout.redirectUri ?? site.origin + site.home);
-    return redirect('POST', location.href, [cookies.clear(cookies.sessionName)]);
+    const [next] = await Promise.all([
+      connection && providerPage(connection, ended),
+      awaitRevocations([ended]),
+    ]);
+    const redirectUri = connection ? connection.settings.logout.redirectUri : parts.redirectUri;
+    const location = next ?? new URL(redirectUri ?? site.absolute(site.home));
+    // Only a browser could be signed in again silently.
+    const isBrowser = request.headers.has('accept') || request.headers.has('sec-fetch-site');
+    const quiet = isBrowser ? [quietFlag(parts).set(QUIET_SECONDS)] : [];
+    return redirect('POST', location.href, [cookies.clear(cookies.sessionName), ...quiet]);
   } catch (error) {
     // The cookie stays, or the user could not try again.
     return logoutFailed(parts, request, error);

@@ -1,46 +1,62 @@
+import { OFFLINE_ACCESS } from '../../discovery/vendors.js';
 import { LanyardError } from '../../errors.js';
-import type { Emit } from '../../events.js';
 import type { SignIn } from '../../session/layer.js';
-import type { IdTokenClaims } from '../../verify/claims.js';
-import type { StandingSettings } from './standing-request.js';
-
-/** What `onLogin` is told. */
-export interface Login<Claims = object> {
-  user: IdTokenClaims & Claims;
-  /** The scopes that the provider granted. */
-  scopes: readonly string[];
-  /** The callback request. */
-  request: Request;
-}
+import { digest } from '../../support/random.js';
+import type { Connection } from '../providers/connection.js';
+import type { ConnectionSettings } from '../providers/settings.js';
+import type { Attempt } from './attempts.js';
 
 const NO_REFRESH_TOKEN =
   'The provider gave no refresh token, so API calls will stop when the access token expires. Set refreshTokens: true. ' +
   'Some providers also need authorizationParams: { prompt: "consent" }, as Google does beside the access_type that it adds.';
 
-export interface AdmissionSettings extends StandingSettings {
-  apis: readonly unknown[];
-  onLogin?: (login: Login) => unknown;
+const refusals = new WeakSet<object>();
+
+/** Whether the sign-in failed for who the user is, so that trying again as the same one is of no use. */
+export const isAboutAccount = (error: unknown) => error instanceof LanyardError && refusals.has(error);
+
+function refuse(error: LanyardError): LanyardError {
+  if (error.status < 500) refusals.add(error);
+  return error;
+}
+
+function wantsRefreshToken({
+  refreshTokens,
+  apis,
+  scopes,
+  authorizationParams,
+}: ConnectionSettings): boolean {
+  return (
+    refreshTokens ||
+    apis.length > 0 ||
+    scopes.includes(OFFLINE_ACCESS) ||
+    'access_type' in authorizationParams
+  );
 }
 
 /** The app's say in a sign-in, once the ID token is verified. */
-export function admission(settings: AdmissionSettings, emit: Emit, request: Request): SignIn['admit'] {
-  const refuse = (cause?: unknown) =>
+export function admission(
+  { name, settings, provider }: Pick<Connection, 'name' | 'settings' | 'provider'>,
+  attempt: Attempt,
+  request: Request,
+): SignIn['admit'] {
+  const byApp = (cause?: unknown) =>
     new LanyardError('login_failed', 'This account may not sign in here (refused by onLogin).', { cause });
-  return async (user, { scopes, refreshToken }) => {
+  return async ({ hasRefreshToken, ...login }) => {
+    if (attempt.user && attempt.user !== digest(login.user.sub)) {
+      const message =
+        'More access was asked for the user who is signed in here, but another signed in at the provider.';
+      throw refuse(new LanyardError('login_failed', message));
+    }
     let verdict: unknown;
     try {
-      verdict = await settings.onLogin?.({ user, scopes: [...scopes], request });
+      verdict = await settings.onLogin?.({ ...login, provider: name, request });
     } catch (error) {
-      throw error instanceof LanyardError ? error : refuse(error);
+      throw refuse(error instanceof LanyardError ? error : byApp(error));
     }
-    if (verdict !== undefined && !verdict) throw refuse();
-    const wantsRefresh =
-      settings.refreshTokens ||
-      settings.apis.length > 0 ||
-      settings.scopes.includes('offline_access') ||
-      settings.authorizationParams.access_type;
-    if (wantsRefresh && !refreshToken) {
-      emit({ type: 'warning', code: 'no_refresh_token', message: NO_REFRESH_TOKEN });
+    if (verdict !== undefined && !verdict) throw refuse(byApp());
+    if (!hasRefreshToken && wantsRefreshToken(settings)) {
+      provider.emit({ type: 'warning', code: 'no_refresh_token', message: NO_REFRESH_TOKEN });
     }
   };
 }

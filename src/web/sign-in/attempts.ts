@@ -5,6 +5,8 @@ import { KIB } from '../../transport/body.js';
 import type { Cookies } from '../http/cookies.js';
 
 export const ATTEMPT_MS = 10 * 60_000;
+/** An attempt that has expired redeems no code, but still tells where its user was going. */
+const COOKIE_MS = 24 * 60 * 60_000;
 const MAX_ATTEMPTS = 5;
 const MAX_BYTES = 3 * KIB;
 const TAG_LENGTH = 8;
@@ -18,10 +20,26 @@ const format1 = z.object({
   startedAt: z.number(),
   maxAge: z.number().optional(),
   acr: z.array(z.string()).optional(),
+  provider: z.string().optional(),
+  /** Parameters and scopes beyond those in the options. */
+  params: z.record(z.string(), z.string()).optional(),
+  scopes: z.array(z.string()).optional(),
+  /** It also asks for the scopes that the browser's session has. */
+  keepsScopes: z.boolean().optional(),
+  /** A hash of the `sub` who must sign in. */
+  user: z.string().optional(),
+  silent: z.boolean().optional(),
+  /** It took the place of one that had expired, which happens only once. */
+  isRestart: z.boolean().optional(),
 });
 
 /** A sign-in that has started and not yet come back. */
 export type Attempt = z.output<typeof format1>;
+
+/** What an attempt asks for. */
+export type Intent = Omit<Attempt, 'state' | 'nonce' | 'verifier' | 'startedAt'>;
+
+export const hasExpired = ({ startedAt }: Attempt) => Date.now() - startedAt >= ATTEMPT_MS;
 
 /** Each attempt lives in a sealed cookie of its own, so tabs do not collide and the store holds nothing. */
 export class Attempts {
@@ -53,12 +71,12 @@ export class Attempts {
       return other.startedAt === 0 || index + 1 >= MAX_ATTEMPTS || bytes > MAX_BYTES;
     });
     return [
-      this.#cookies.set(name, sealed, ATTEMPT_MS / 1000),
+      this.#cookies.set(name, sealed, COOKIE_MS / 1000),
       ...dropped.map(({ name }) => this.#cookies.clear(name)),
     ];
   }
 
-  /** The attempt that this browser started with this state. */
+  /** The attempt that this browser started with this state. It may have expired. */
   find(cookieHeader: string | null, state: string | undefined): Attempt | undefined {
     if (!isId(state)) return undefined;
     const name = this.#nameFor(state);
@@ -80,6 +98,6 @@ export class Attempts {
 
   #open(name: string, sealed: string): Attempt | undefined {
     const attempt = format1.safeParse(this.#sealer.open('attempt', name, sealed)).data;
-    return attempt && Date.now() - attempt.startedAt < ATTEMPT_MS ? attempt : undefined;
+    return attempt && Date.now() - attempt.startedAt < COOKIE_MS ? attempt : undefined;
   }
 }

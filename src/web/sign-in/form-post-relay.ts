@@ -1,7 +1,6 @@
 import { LanyardError } from '../../errors.js';
 import type { BrowserSealer } from '../../session/layer.js';
 import { KIB } from '../../transport/body.js';
-import type { Site } from '../http/site.js';
 
 /**
  * `response_mode=form_post` arrives as a cross-site POST, which carries no Lax cookie. A redirect to ourselves does.
@@ -11,7 +10,7 @@ import type { Site } from '../http/site.js';
 const RELAYED = ['state', 'code', 'iss', 'error', 'error_description'];
 const MAX_LENGTH = 5 * KIB;
 
-export function relayUrl(site: Site, sealer: BrowserSealer, form: URLSearchParams): string {
+export function relayUrl(callbackUrl: string, sealer: BrowserSealer, form: URLSearchParams): string {
   const fields = [...form].filter(([name]) => RELAYED.includes(name));
   const query = new URLSearchParams(
     fields.map(([name, value]): [string, string] => [
@@ -21,7 +20,7 @@ export function relayUrl(site: Site, sealer: BrowserSealer, form: URLSearchParam
   ).toString();
   if (query.length > MAX_LENGTH)
     throw new LanyardError('login_failed', "The provider's answer is larger than 5 KiB.");
-  return site.url('callback', { relay: sealer.seal('url', 'relay', query) });
+  return `${callbackUrl}?relay=${sealer.seal('url', 'relay', query)}`;
 }
 
 /** The parameters of a GET to the callback, whether from the provider or from `relayUrl`. */

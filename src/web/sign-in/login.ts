@@ -1,82 +1,70 @@
-import { isKeycloak, OFFLINE_ACCESS, OFFLINE_ACCESS_ON_KEYCLOAK } from '../../discovery/vendors.js';
-import { authorizationUrl } from '../../provider/authorization.js';
-import type { Provider } from '../../provider/provider.js';
-import type { BrowserSealer } from '../../session/layer.js';
-import { digest, randomId } from '../../support/random.js';
-import { asNumber, asWords } from '../../transport/spelling.js';
+import { hasCode } from '../../errors.js';
+import type { Session } from '../../session/session.js';
+import { digest } from '../../support/random.js';
 import { type ErrorPageParts, loginFailed } from '../http/error-pages.js';
+import { forwardedHost, type Host } from '../http/hosts.js';
 import { redirect } from '../http/responses.js';
-import { isPrefetch } from '../http/visit.js';
-import type { Attempt, Attempts } from './attempts.js';
-import { type Demands, demandsIn, loginRequired } from './login-url.js';
-import { type StandingSettings, standingRequest } from './standing-request.js';
+import type { Site } from '../http/site.js';
+import { type Header, isPrefetch, visitOf } from '../http/visit.js';
+import type { Directory } from '../providers/directory.js';
+import type { Attempts } from './attempts.js';
+import { chooser } from './chooser.js';
+import { intentOf } from './intent.js';
+import { type LoginLinks, loginRequired } from './login-url.js';
+import { giveUpSilently, QUIET_SECONDS, quietFlag } from './silent.js';
+import { startSignIn } from './start.js';
 
-interface Parts extends ErrorPageParts {
-  provider: Provider;
-  settings: StandingSettings & { audience: string[]; par: boolean };
-  sealer: BrowserSealer;
+interface Parts extends ErrorPageParts, Host {
+  directory: Directory;
+  links: LoginLinks;
   attempts: Attempts;
+  sessionOf(cookieHeader: string | null | undefined): Promise<Session | undefined>;
 }
 
-function newAttempt({ settings }: Parts, returnTo: string, demands: Demands): Attempt {
-  const { max_age, acr_values } = settings.authorizationParams;
-  const maxAges = [demands.maxAge, asNumber(max_age)].filter((age) => age !== undefined);
-  // Classes have no known order, so a route that names none of the app's is taken to ask for more.
-  const appWide = asWords(acr_values);
-  const shared = demands.acr?.filter((wanted) => appWide?.includes(wanted));
-  const acr = shared?.length ? shared : (demands.acr ?? appWide);
-  return {
-    state: randomId(),
-    nonce: randomId(),
-    verifier: randomId(),
-    returnTo,
-    startedAt: Date.now(),
-    maxAge: maxAges.length > 0 ? Math.min(...maxAges) : undefined,
-    acr: acr?.length ? acr : undefined,
-  };
-}
-
-async function parametersFor(
-  { settings, site, provider }: Parts,
-  { state, nonce, verifier, maxAge, acr }: Attempt,
-) {
-  const metadata = await provider.discovery.metadata();
-  const { scopes, params } = standingRequest(settings, metadata);
-  if (scopes.includes(OFFLINE_ACCESS) && isKeycloak(metadata)) {
-    provider.warnOnce('offline_access', OFFLINE_ACCESS_ON_KEYCLOAK);
-  }
-  return {
-    ...params,
-    ...(settings.audience.length > 0 && { audience: settings.audience.join(' ') }),
-    ...(maxAge !== undefined && { max_age: String(maxAge) }),
-    ...(acr && { acr_values: acr.join(' ') }),
-    response_type: 'code',
-    redirect_uri: site.url('callback'),
-    scope: scopes.join(' '),
-    state,
-    nonce,
-    code_challenge: digest(verifier),
-    code_challenge_method: 'S256',
-  };
+/**
+ * A cookie that is set under another host name would not reach the callback. A proxy may rewrite `Host`, so that it
+ * never looks right: `moved` makes this happen once.
+ */
+function moveToSite(site: Site, header: Header, query: URLSearchParams): Response | undefined {
+  if (query.has('moved') || site.isAt(header('host')) || site.isAt(forwardedHost(header))) return undefined;
+  return redirect('GET', site.url('login', new URLSearchParams([...query, ['moved', '1']])));
 }
 
 export async function login(parts: Parts, request: Request): Promise<Response> {
+  const { site, directory, links } = parts;
+  const { header } = visitOf(request);
   // An error status makes the browser throw the prefetch away, and ask again on a real click.
-  if (isPrefetch((name) => request.headers.get(name))) return loginRequired(parts.site.url('login'));
+  if (isPrefetch(header)) return loginRequired(site.url('login'));
   const query = new URL(request.url).searchParams;
-  const attempt = newAttempt(
-    parts,
-    parts.site.returnPath(query.get('returnTo')),
-    demandsIn(parts.sealer, query),
-  );
+  const move = moveToSite(site, header, query);
+  if (move) return move;
+
+  const link = links.read(query);
+  const { silent } = link.wishes;
+  const returnTo = site.returnPath(query.get('returnTo'));
+  const cookieHeader = request.headers.get('cookie');
+  const quiet = quietFlag(parts);
+  const name = directory.only ? undefined : (link.wishes.provider ?? query.get('provider') ?? undefined);
   try {
-    const url = await authorizationUrl(
-      parts.provider,
-      await parametersFor(parts, attempt),
-      parts.settings.par,
-    );
-    return redirect(request.method, url.href, parts.attempts.add(request.headers.get('cookie'), attempt));
+    const connection = directory.only ?? (name ? await directory.find(name) : undefined);
+    if (silent && (!connection || quiet.isIn(cookieHeader))) return redirect('GET', site.absolute(returnTo));
+    if (!connection) return chooser(site, query, directory.names);
+
+    const intent = { ...intentOf(connection.settings, query, link), returnTo, provider: name };
+    const current = silent || intent.keepsScopes ? await parts.sessionOf(cookieHeader) : undefined;
+    if (silent && current && !intent.scopes) return redirect('GET', site.absolute(returnTo));
+    const session = current?.provider === name ? current : undefined;
+    const user = intent.scopes && intent.keepsScopes && session ? digest(session.user.sub) : undefined;
+    const response = await startSignIn({ ...parts, connection }, request, { ...intent, user }, session);
+    if (silent) response.headers.append('set-cookie', quiet.set(QUIET_SECONDS));
+    else if (quiet.isIn(cookieHeader)) response.headers.append('set-cookie', quiet.clear());
+    return response;
   } catch (error) {
-    return loginFailed(parts, request, error, attempt.returnTo);
+    if (silent) return giveUpSilently(site, parts.emit, error, returnTo, [quiet.set(QUIET_SECONDS)]);
+    // An outage is no reason to ask for less. A link that is itself at fault is not offered again.
+    const again = hasCode(error, 'login_failed')
+      ? links.url(returnTo, { provider: name })
+      : site.url('login', query);
+    return loginFailed(parts, request, error, { url: again, text: 'Try again' });
   }
 }

@@ -1,15 +1,10 @@
 import type { Metadata } from '../../discovery/metadata.js';
 import { refreshTokenRequest } from '../../discovery/vendors.js';
-
-export interface StandingSettings {
-  scopes: string[];
-  authorizationParams: Record<string, string>;
-  refreshTokens: boolean;
-}
+import type { ConnectionSettings } from '../providers/settings.js';
 
 /** The scopes and parameters that every sign-in asks this provider for. */
 export function standingRequest(
-  { scopes, authorizationParams, refreshTokens }: StandingSettings,
+  { scopes, authorizationParams, refreshTokens }: ConnectionSettings,
   metadata: Metadata,
 ): { scopes: string[]; params: Record<string, string> } {
   const added = refreshTokens ? refreshTokenRequest(metadata) : { scopes: [] };

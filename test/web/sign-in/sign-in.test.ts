@@ -208,7 +208,9 @@ describe('a callback is refused', () => {
     const link = await browser.callbackUrl(login);
     const headers = { cookie: browser.cookies(BASE_URL) };
     advance(601);
-    expect((await auth.handle(new Request(link, { headers }))).status).toBe(400);
+    expect((await auth.handle(new Request(link, { headers }))).headers.get('location')).toContain(
+      '/oauth2/auth?',
+    );
     expect(mock.calls.token).toBe(0);
   });
 });

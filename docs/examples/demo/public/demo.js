@@ -22,6 +22,8 @@ async function showState() {
     email: email ?? '',
     sub,
     scopes: session.scopes.join(' '),
+    roles: session.roles.join(', ') || 'None',
+    stickers: session.data.stickers,
     expires: new Date(session.expiresAt).toLocaleString([], { dateStyle: 'medium', timeStyle: 'short' }),
   };
   for (const [id, text] of Object.entries(fields)) element(id).textContent = text;
@@ -56,6 +58,7 @@ for (const button of document.querySelectorAll('[data-action]')) {
       .then((response) => response.json())
       .catch(() => ({ message: 'The demo server did not answer.' }));
     element('result').textContent = refreshes === undefined ? message : `${message}\nRefreshes: ${refreshes}`;
+    showState();
   });
 }
 

@@ -10,6 +10,8 @@ export const auth = createAuth({
   secret: process.env.SESSION_SECRET,
   refreshTokens: true,
   claims: z.object({ email: z.string() }),
+  roles: (user) => user.groups,
+  data: z.object({ visits: z.number().default(0) }),
 });
 
-export const { GET, POST, getSession, requireUser, withUser } = lanyard(auth);
+export const { GET, POST, getSession, requireUser, asUser, withUser } = lanyard(auth);

@@ -1,5 +1,5 @@
 import { revalidatePath } from 'next/cache';
-import { auth, requireUser } from '@/lib/auth';
+import { asUser, auth, requireUser } from '@/lib/auth';
 
 async function signOutOtherDevices() {
   'use server';
@@ -13,7 +13,7 @@ async function signOutOtherDevices() {
 export default async function Account() {
   const session = await requireUser({ returnTo: '/account' });
   // If this refreshes, the new tokens go to the store. No cookie has to change, so rendering may do it.
-  const { name } = await session.userinfo();
+  const { name } = await asUser(({ userinfo }) => userinfo(), { returnTo: '/account' });
   const devices = await auth.sessions.list(session.user.sub);
   return (
     <main>

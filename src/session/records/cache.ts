@@ -1,0 +1,95 @@
+import type { IdTokenClaims } from '../../verify/claims.js';
+import type { SessionRecord } from './format.js';
+
+const SWEEP_INTERVAL_MS = 60_000;
+/** A full cache looks for room at every so many misses. */
+const MISSES_PER_STEP = 16;
+
+/** A record's bytes, with what was made of them. */
+export interface Opened {
+  /** Whose settings it was opened with. */
+  owner: symbol;
+  id: string;
+  key: string;
+  cookie: string | undefined;
+  sealed: string;
+  record: SessionRecord;
+  byOlderSecret: boolean;
+  /** Filled in by the first reader that needs it. */
+  view: { user: IdTokenClaims; data: object } | undefined;
+  touchedAt: number;
+  isRecent: boolean;
+}
+
+/** The sealed text, the record and the claims, as measured on the heap. */
+const bytesOf = ({ sealed }: Opened) => 600 + 2.7 * sealed.length;
+
+/**
+ * Saves opening the same bytes again. It never saves the read, so a logout anywhere is seen at once.
+ *
+ * If every newcomer took the oldest one's place, a crowd larger than the cache would push each record out just before
+ * its next use. So a full cache takes in few, and only in place of records that have not been used of late.
+ */
+export class RecordCache {
+  readonly #maxBytes: number;
+  readonly #byId = new Map<string, Opened>();
+  readonly #byCookie = new Map<string, Opened>();
+  #hand = this.#byId.values();
+  #bytes = 0;
+  #misses = 0;
+  #sweeper: NodeJS.Timeout | undefined;
+
+  constructor(maxBytes: number) {
+    this.#maxBytes = maxBytes;
+  }
+
+  byId(id: string): Opened | undefined {
+    return this.#byId.get(id);
+  }
+
+  byCookie(cookie: string): Opened | undefined {
+    return this.#byCookie.get(cookie);
+  }
+
+  offer(opened: Opened, givenCookie: string | undefined): void {
+    const cookie = givenCookie ?? this.#byId.get(opened.id)?.cookie;
+    this.delete(opened.id);
+    if (!this.#makeRoom(bytesOf(opened))) return;
+    this.#bytes += bytesOf(opened);
+    this.#byId.set(opened.id, opened);
+    // A copy, since a slice would keep the whole Cookie header alive.
+    opened.cookie = cookie && Buffer.from(cookie).toString();
+    if (opened.cookie) this.#byCookie.set(opened.cookie, opened);
+    this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref();
+  }
+
+  delete(id: string): void {
+    const opened = this.#byId.get(id);
+    if (!opened) return;
+    this.#bytes -= bytesOf(opened);
+    this.#byId.delete(id);
+    if (opened.cookie) this.#byCookie.delete(opened.cookie);
+  }
+
+  #makeRoom(bytes: number): boolean {
+    const fits = () => this.#bytes + bytes <= this.#maxBytes;
+    if (fits() || ++this.#misses % MISSES_PER_STEP !== 0) return fits();
+    const { value: next } = this.#hand.next();
+    if (next) this.#age(next);
+    else this.#hand = this.#byId.values();
+    return fits();
+  }
+
+  #age(opened: Opened): void {
+    if (opened.isRecent) opened.isRecent = false;
+    else this.delete(opened.id);
+  }
+
+  #sweep(): void {
+    for (const opened of this.#byId.values()) this.#age(opened);
+    this.#hand = this.#byId.values();
+    if (this.#byId.size > 0) return;
+    clearInterval(this.#sweeper);
+    this.#sweeper = undefined;
+  }
+}

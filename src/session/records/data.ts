@@ -1,0 +1,92 @@
+import { LanyardError } from '../../errors.js';
+import { STORE_TIMEOUT_MS } from '../../stores/store.js';
+import { badOption } from '../../support/options.js';
+import { randomId } from '../../support/random.js';
+import { isObject, type Schema, validate } from '../../support/schema.js';
+import { within } from '../../support/waiting.js';
+import { KIB } from '../../transport/body.js';
+import type { SessionRecord } from './format.js';
+import type { Records } from './records.js';
+
+const MAX_BYTES = 16 * KIB;
+const REMEMBERED_WRITERS = 16;
+
+export const NO_DATA = Object.freeze({});
+
+const refuse = (problem: string) => new LanyardError('invalid_data', `The session's data ${problem}.`);
+
+function toJson(value: unknown): string | undefined {
+  try {
+    return isObject(value) ? JSON.stringify(value) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The app's own JSON in its sessions: the option `data`. */
+export class SessionData {
+  readonly #schema: Schema<object> | undefined;
+  readonly #writer = randomId().slice(0, 8);
+  /** The last update in each session's line. Updates of one process would only make each other start over. */
+  readonly #lines = new Map<string, Promise<unknown>>();
+  #writes = 0;
+
+  constructor(schema: Schema<object> | undefined) {
+    this.#schema = schema;
+  }
+
+  get isOn(): boolean {
+    return this.#schema !== undefined;
+  }
+
+  /** The schema's output. `{}` stands in for data that is absent or no longer fits, so nobody is signed out for it. */
+  async read(stored: unknown): Promise<object> {
+    const schema = this.#schema;
+    if (!schema) return NO_DATA;
+    const empty = () => validate(schema, {}, () => badOption('data', 'must accept {}'));
+    return stored === undefined ? empty() : validate(schema, structuredClone(stored), refuse).catch(empty);
+  }
+
+  /** Gives the JSON to store. That is what must fit, since it is what will be read. */
+  async check(value: unknown): Promise<unknown> {
+    if (!this.#schema) throw badOption('data', 'is missing: give a schema for what the session keeps');
+    const json = toJson(value);
+    if (json === undefined) throw refuse('must be an object that JSON can hold');
+    if (Buffer.byteLength(json) > MAX_BYTES) throw refuse('is larger than 16 KiB');
+    await validate(this.#schema, JSON.parse(json), (problems) =>
+      refuse(`does not fit the schema at ${problems}`),
+    );
+    return JSON.parse(json);
+  }
+
+  /** For a sign-in: what `onLogin` has set, laid over what the same user's last session had. */
+  async merge(inherited: unknown, given: object | undefined): Promise<unknown> {
+    if (!given) return inherited;
+    const alone = await this.check(given);
+    return isObject(inherited) ? this.check({ ...inherited, ...given }).catch(() => alone) : alone;
+  }
+
+  /** Gives the record as it then stands, or `undefined` if the session has ended. */
+  update(
+    records: Records,
+    id: string,
+    change: (data: object) => unknown,
+  ): Promise<SessionRecord | undefined> {
+    const write = `${this.#writer}.${this.#writes++}`;
+    const apply = async (record: SessionRecord) => {
+      // A driver that lost the reply sends the write again, and then reports a conflict with our own change.
+      if (record.dataWrites?.includes(write)) return undefined;
+      const others = record.dataWrites?.filter((each) => !each.startsWith(this.#writer)) ?? [];
+      const data = await this.check(await change(await this.read(record.data)));
+      return { ...record, data, dataWrites: [write, ...others].slice(0, REMEMBERED_WRITERS) };
+    };
+    const ahead = this.#lines.get(id);
+    const turn = ahead ? within(ahead, STORE_TIMEOUT_MS, () => {}) : Promise.resolve();
+    const updating = turn.then(() => records.update(id, apply, { givesWay: true }));
+    const done: Promise<unknown> = updating
+      .catch(() => {})
+      .then(() => this.#lines.get(id) === done && this.#lines.delete(id));
+    this.#lines.set(id, done);
+    return updating;
+  }
+}

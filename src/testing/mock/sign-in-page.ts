@@ -1,0 +1,37 @@
+import { escapeHtml, page } from '../../web/http/responses.js';
+import { type MockUser, userNamed } from './options.js';
+import type { State } from './state.js';
+
+/** It shows the hints that it was given, so that a test or a developer can see them arrive. */
+export function signInPage({ users }: State, query: URLSearchParams): Response {
+  const hint = query.get('login_hint');
+  const isHinted = ({ sub, email }: MockUser) => hint !== null && (sub === hint || email === hint);
+  const buttons = [...users.values()]
+    .sort((a, b) => Number(isHinted(b)) - Number(isHinted(a)))
+    .map((user) => {
+      const label = escapeHtml(String(user.name ?? user.sub));
+      return `<button name="sub" value="${escapeHtml(user.sub)}"${isHinted(user) ? ' autofocus' : ''}>${label}</button>`;
+    });
+  const hints = ['prompt', 'login_hint', 'ui_locales', 'screen_hint']
+    .filter((name) => query.has(name))
+    .map((name) => `${name}=${escapeHtml(query.get(name) ?? '')}`);
+  const wantsAccount = /create|registration|signup/.test(
+    `${query.get('prompt')} ${query.get('screen_hint')}`,
+  );
+  const creation = `<form method="post"><p><label>Or create an account: <input name="create" value="${escapeHtml(hint ?? '')}" required></label>
+<button>Create</button></p></form>`;
+  const body = `<p><b>${escapeHtml(query.get('client_id') ?? '')}</b> asks for: ${escapeHtml(query.get('scope') ?? '')}</p>
+${hints.length > 0 ? `<p>With: ${hints.join(', ')}</p>` : ''}
+<form method="post"><p>${buttons.join('\n')}</p><p><button name="deny" value="1">Refuse</button></p></form>
+${wantsAccount ? creation : ''}
+<p><small>This is a mock issuer for development and tests. It asks for no password.</small></p>`;
+  return page(200, 'Choose a test user', body);
+}
+
+/** The user whom the page's form has chosen or created. */
+export function chosenUser({ users }: State, form: URLSearchParams): MockUser | undefined {
+  if (form.has('deny')) return undefined;
+  const created = form.get('create')?.trim();
+  if (created && !users.has(created)) users.set(created, userNamed(created));
+  return users.get(form.get('sub') ?? created ?? '');
+}

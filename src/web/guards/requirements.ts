@@ -1,0 +1,68 @@
+import * as z from 'zod';
+import { LiveSession, type Session } from '../../session/session.js';
+import * as option from '../../support/options.js';
+import { isObject } from '../../support/schema.js';
+import { authenticationChecks } from '../../verify/checks.js';
+import type { Demands } from '../sign-in/login-url.js';
+
+/** What a route demands of its user. A session that falls short is sent to sign in again, except for `role`. */
+export interface UserRequirements {
+  /** The user authenticated at most this many seconds ago. */
+  maxAge?: number;
+  /** The authentication was of this class, or of one of these. */
+  acr?: string | readonly string[];
+  /** The user has this role, or one of these. Anyone else who is signed in gets 403. */
+  role?: string | readonly string[];
+  /** The user signed in at this one of `providers`. */
+  provider?: string;
+}
+
+/** A sign-in that has just met `maxAge` passes for this long, or `maxAge: 0` would send the user round for ever. */
+const JUST_SIGNED_IN_MS = 5_000;
+
+const shape = option.group({
+  ...authenticationChecks,
+  role: z
+    .preprocess(
+      (role) => (typeof role === 'string' ? [role] : role),
+      z.array(option.text, 'must be a name or a list of names'),
+    )
+    .refine((roles) => roles.length > 0, 'must name at least one role')
+    .optional(),
+  provider: option.text.optional(),
+});
+
+export type Requirements = z.output<typeof shape>;
+
+export function readUserRequirements(given: unknown = {}): Requirements {
+  const requirements = option.readOptions('requireUser', shape, given);
+  // An environment variable that is not set must not open the route to everyone.
+  const unset = (['role', 'provider'] as const).find(
+    (name) => isObject(given) && name in given && !requirements[name],
+  );
+  if (unset) throw option.badOption(unset, 'is undefined: give it a value, or leave it out');
+  return requirements;
+}
+
+export function judge(
+  session: Session | undefined,
+  requirements: Requirements,
+): 'pass' | 'sign in' | 'forbidden' {
+  const { role, provider } = requirements;
+  if (!session || (provider !== undefined && session.provider !== provider)) return 'sign in';
+  if (role && !role.some((wanted) => session.roles.includes(wanted))) return 'forbidden';
+  return isStrongEnough(session, requirements) ? 'pass' : 'sign in';
+}
+
+function isStrongEnough(session: Session, { maxAge, acr }: Demands): boolean {
+  const record = LiveSession.recordOf(session);
+  if (!record) return false;
+  const { signIn, createdAt } = record;
+  if (acr && !acr.some((wanted) => wanted === signIn.acr)) return false;
+  if (maxAge === undefined) return true;
+  if (signIn.maxAge !== undefined && signIn.maxAge <= maxAge && Date.now() - createdAt < JUST_SIGNED_IN_MS)
+    return true;
+  // Each of the two spans is read from one clock, so a skew between the provider's and ours does not count.
+  const ageAtSignIn = Math.max(0, signIn.iat - (signIn.auth_time ?? 0));
+  return ageAtSignIn + (Date.now() - createdAt) / 1000 <= maxAge;
+}

@@ -1,0 +1,35 @@
+import { type Client, clientFor } from '../../client/client.js';
+import { GOOGLE } from '../../discovery/issuer.js';
+import { createProvider, type Provider } from '../../provider/provider.js';
+import type { SessionLayer, SessionRoot } from '../../session/layer.js';
+import type { ConnectionSettings } from './settings.js';
+
+/** The app's connection to one provider. */
+export interface Connection {
+  name: string | undefined;
+  /** It is the app's only provider, or once was. */
+  isOriginal: boolean;
+  settings: ConnectionSettings;
+  provider: Provider;
+  layer: SessionLayer;
+  client: Client;
+}
+
+export function connect(
+  root: SessionRoot,
+  settings: ConnectionSettings,
+  name?: string,
+  isOriginal = true,
+): Connection {
+  const provider = createProvider(settings.client, name);
+  const roles = settings.roles ?? settings.client.quirks.roles;
+  const layer = root.layerFor(provider, {
+    name,
+    isOriginal,
+    apis: settings.apis,
+    // Google ends all of a user's tokens with any one, and so their sessions on other devices.
+    revoke: settings.logout.revoke ?? settings.client.issuer !== GOOGLE,
+    roles: roles && ((user) => roles(user, name)),
+  });
+  return { name, isOriginal, settings, provider, layer, client: clientFor(provider) };
+}

@@ -1,0 +1,83 @@
+import type { Client } from '../../client/client.js';
+import { LanyardError, quoted } from '../../errors.js';
+import type { ApiClient } from '../../outgoing/api.js';
+import type { Sessions } from '../../session/layer.js';
+import type { Connection } from './connection.js';
+import { type Directory, nameIn } from './directory.js';
+
+/** One provider's `client` and `sessions`, as the app gets them. A resolver is asked when a method is called. */
+
+type Find = () => Promise<Connection>;
+
+function lateService(find: Find, make: (client: Client) => ApiClient): ApiClient {
+  const made = new WeakMap<Connection, ApiClient>();
+  const api = async () => {
+    const connection = await find();
+    if (!made.has(connection)) made.set(connection, make(connection.client));
+    return made.get(connection) as ApiClient;
+  };
+  return {
+    fetch: async (...args) => (await api()).fetch(...args),
+    json: async (input, schema, init) => (await api()).json(input, schema, init),
+    accessToken: async () => (await api()).accessToken(),
+  };
+}
+
+function lateClient(find: Find): Client {
+  const client = async () => (await find()).client;
+  return {
+    metadata: async () => (await client()).metadata(),
+    verifyIdToken: async (...args) => (await client()).verifyIdToken(...args),
+    verifyLogoutToken: async (...args) => (await client()).verifyLogoutToken(...args),
+    introspect: async (...args) => (await client()).introspect(...args),
+    verifyAccessToken: async (...args) => (await client()).verifyAccessToken(...args),
+    revoke: async (...args) => (await client()).revoke(...args),
+    service: (...args) => lateService(find, (found) => found.service(...args)),
+  };
+}
+
+function lateSessions(find: Find): Sessions {
+  const sessions = async () => (await find()).layer.sessions;
+  return {
+    get: async (id) => (await sessions()).get(id),
+    list: async (sub) => (await sessions()).list(sub),
+    end: async (id) => (await sessions()).end(id),
+    endAll: async (sub) => (await sessions()).endAll(sub),
+  };
+}
+
+export function providerView(
+  directory: Directory,
+  name: string | undefined,
+): { client: Client; sessions: Sessions } {
+  const unknown = () => new LanyardError('invalid_config', `The app has no provider named ${quoted(name)}.`);
+  if (directory.only || directory.names) {
+    const connection = directory.open().find((each) => each.name === name);
+    if (!connection) throw unknown();
+    return { client: connection.client, sessions: connection.layer.sessions };
+  }
+  const find = async () =>
+    (typeof name === 'string' && (await directory.find(name))) || Promise.reject(unknown());
+  return { client: lateClient(find), sessions: lateSessions(find) };
+}
+
+/** With `providers`, a session's id tells its provider. A `sub` or a token does not, so those need a name. */
+export function appView(directory: Directory): { client: Client; sessions: Sessions } {
+  if (directory.only) return providerView(directory, undefined);
+  const needsName: Find = async () => {
+    throw new LanyardError(
+      'invalid_config',
+      'With "providers", say whose: auth.provider(name).client or .sessions.',
+    );
+  };
+  const of = async (id: unknown) =>
+    typeof id === 'string' ? (await directory.find(nameIn(id)))?.layer.sessions : undefined;
+  return {
+    client: lateClient(needsName),
+    sessions: {
+      ...lateSessions(needsName),
+      get: async (id) => (await of(id))?.get(id),
+      end: async (id) => (await (await of(id))?.end(id)) ?? false,
+    },
+  };
+}

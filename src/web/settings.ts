@@ -1,0 +1,166 @@
+import { getHeapStatistics } from 'node:v8';
+import * as z from 'zod';
+import type { AUTH_ONLY_OPTIONS } from '../client/options.js';
+import { isStore, type Store } from '../stores/store.js';
+import * as option from '../support/options.js';
+import { isObject, isSchema, type Schema } from '../support/schema.js';
+import { MIB } from '../transport/body.js';
+import { withoutNulls } from '../transport/spelling.js';
+import { requireSecure } from '../transport/urls.js';
+import type { OnError } from './http/error-pages.js';
+import type { RoutePaths, SiteSettings } from './http/site.js';
+import type { AuthOptions } from './options.js';
+import { defaultsShape, IDENTITY_OPTIONS, namedSettings, PROVIDER_NAME } from './providers/named-settings.js';
+import { type ConnectionSettings, connectionSettings, connectionShape } from './providers/settings.js';
+
+const DAY = 24 * 60 * 60;
+
+const secret = option.text.min(
+  32,
+  'must have at least 32 characters: make one with "openssl rand -base64 32"',
+);
+const lifetime = option.seconds.max(400 * DAY, 'is in seconds, and must be at most 400 days');
+const route = (path: string) =>
+  option.text.regex(/^(\/(?!\.\.?(\/|$))[\w.~-]+)+$/, 'must be a path such as "/auth/login"').default(path);
+const baseUrl = option.url.refine(
+  (url) => !url.search && !url.hash && !url.pathname.includes(';'),
+  'must end with its path',
+);
+const providerName = z.string().regex(PROVIDER_NAME, 'may hold only letters, digits and . _ -, at most 64');
+
+/** One that answers later is checked when it is first used. */
+function acceptsEmpty(schema: Schema<object>): boolean {
+  const result = isSchema(schema) ? schema['~standard'].validate({}) : {};
+  return !('issues' in result && result.issues);
+}
+
+const appShape = {
+  baseUrl: z.unknown().optional(),
+  trustProxy: option.flag.default(false),
+  secret: z.unknown().optional(),
+  store: z.custom<Store>(isStore, 'must be a store, such as redisStore(client)').optional(),
+  data: option.schema
+    .refine(acceptsEmpty, 'must accept {}: make each field optional, or give it a default')
+    .optional(),
+  cacheBytes: z.number('must be a number of bytes').min(0, 'must not be negative').optional(),
+  routes: option
+    .group({
+      login: route('/auth/login'),
+      callback: route('/auth/callback'),
+      logout: route('/auth/logout'),
+      backchannelLogout: route('/auth/backchannel-logout'),
+      frontchannelLogout: route('/auth/frontchannel-logout'),
+    })
+    .prefault({}),
+  session: option
+    .group({
+      idleTimeout: lifetime.default(7 * DAY),
+      maxAge: lifetime.default(30 * DAY),
+      cookieName: option.text.regex(/^[\w.-]{1,64}$/, 'may hold only letters, digits and . _ -').optional(),
+      revalidateEvery: lifetime.optional(),
+    })
+    .prefault({}),
+  onError: option.callback<OnError>().optional(),
+};
+
+const oneShape = option.group({ ...connectionShape, ...appShape } satisfies Record<
+  keyof AuthOptions | (typeof AUTH_ONLY_OPTIONS)[number],
+  z.ZodType
+>);
+const severalShape = option.group({
+  ...defaultsShape,
+  ...appShape,
+  providers: z.custom<Record<string, unknown> | ((name: string) => unknown)>(
+    (value) => typeof value === 'function' || (isObject(value) && Object.keys(value).length > 0),
+    'must be an object with at least one provider, or a function',
+  ),
+  originalProvider: providerName.optional(),
+});
+
+/** An older secret may be unset, so that `[process.env.NEW, process.env.OLD]` outlives a rotation. */
+function readSecrets(given: unknown): readonly [string, ...string[]] {
+  const [first, ...older]: unknown[] = Array.isArray(given) ? given : [given];
+  const read = (name: string, value: unknown) => option.readOption(name, secret, value);
+  return [
+    read('secret', first),
+    ...older.flatMap((value, i) => (value ? [read(`secret.${i + 1}`, value)] : [])),
+  ];
+}
+
+function readBaseUrls(given: unknown, allowInsecureHttp: boolean): readonly [URL, ...URL[]] {
+  const [first, ...others]: unknown[] = Array.isArray(given) ? given : [given];
+  const read = (name: string, value: unknown) =>
+    requireSecure(name, option.readOption(name, baseUrl, value), allowInsecureHttp);
+  const urls = [
+    read('baseUrl', first),
+    ...others.map((value, i) => read(`baseUrl.${i + 1}`, value)),
+  ] as const;
+  if (new Set(urls.map(({ host }) => host)).size < urls.length)
+    throw option.badOption('baseUrl', 'names a host twice');
+  return urls;
+}
+
+type Read = z.output<z.ZodObject<typeof appShape & typeof defaultsShape>>;
+
+/** A route of a feature that is off is not served, so that it cannot shadow one of the app's own. */
+function servedRoutes({ routes }: Read, frontChannel: boolean): RoutePaths {
+  const { frontchannelLogout, ...always } = routes;
+  const served = { ...always, ...(frontChannel && { frontchannelLogout }) };
+  const paths = Object.values(served);
+  if (new Set(paths).size < paths.length)
+    throw option.badOption('routes', 'must have a different path for each');
+  return served;
+}
+
+function appSettings(read: Read, frontChannel: boolean, named: SiteSettings['named']) {
+  const { trustProxy, store, data, session, onError, onEvent, timeout } = read;
+  return {
+    baseUrls: readBaseUrls(read.baseUrl, read.allowInsecureHttp),
+    secrets: readSecrets(read.secret),
+    routes: servedRoutes(read, frontChannel),
+    cacheBytes: read.cacheBytes ?? Math.min(64 * MIB, getHeapStatistics().heap_size_limit / 8),
+    logout: read.logout,
+    named,
+    trustProxy,
+    store,
+    data,
+    session,
+    onError,
+    onEvent,
+    timeout,
+  };
+}
+
+export type AppSettings = ReturnType<typeof appSettings>;
+
+function readSeveral(options: Record<string, unknown>) {
+  const misplaced = IDENTITY_OPTIONS.find((name) => options[name] !== undefined);
+  if (misplaced) throw option.badOption(misplaced, 'cannot stand beside "providers": give it to one of them');
+  const read = option.readOptions('createAuth', severalShape, withoutNulls(options));
+  const { providers, originalProvider: original } = read;
+  const settingsOf = (name: string, entry: unknown) => namedSettings(name, entry, options);
+  if (typeof providers === 'function') {
+    return { app: appSettings(read, true, { original }), providers: { resolve: providers, settingsOf } };
+  }
+  if (original && !Object.hasOwn(providers, original))
+    throw option.badOption('originalProvider', 'must name one of "providers"');
+  const listed = Object.entries(providers).map(([name, entry]) => {
+    option.readOption(`providers.${name}`, providerName, name);
+    return { name, settings: settingsOf(name, entry) };
+  });
+  const frontChannel = listed.some(({ settings }) => settings.logout.frontChannel);
+  return { app: appSettings(read, frontChannel, { original }), providers: { listed } };
+}
+
+/** How the providers were given. */
+export type ProvidersSettings =
+  | { only: ConnectionSettings }
+  | { listed: { name: string; settings: ConnectionSettings }[] }
+  | { resolve(name: string): unknown; settingsOf(name: string, entry: unknown): ConnectionSettings };
+
+export function readAuthOptions(options: unknown): { app: AppSettings; providers: ProvidersSettings } {
+  if (isObject(options) && options.providers !== undefined) return readSeveral(options);
+  const read = option.readOptions('createAuth', oneShape, options);
+  const only = connectionSettings(read, options);
+  return { app: appSettings(read, only.logout.frontChannel, undefined), providers: { only } };
+}

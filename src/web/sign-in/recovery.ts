@@ -1,0 +1,50 @@
+import { hasCode, LanyardError } from '../../errors.js';
+import type { Link } from '../http/responses.js';
+import type { Site } from '../http/site.js';
+import type { Connection } from '../providers/connection.js';
+import { isAboutAccount } from './admission.js';
+import type { Attempt, Intent } from './attempts.js';
+import { withPlainPrompt } from './intent.js';
+import type { LoginLinks } from './login-url.js';
+import { refusesPrompt } from './start.js';
+
+/** What to ask the provider for in place of an attempt that failed, where the user need not be bothered. */
+export function restartOf(attempt: Attempt, error: unknown, parameters: URLSearchParams): Intent | undefined {
+  if (attempt.silent || !(error instanceof LanyardError)) return undefined;
+  // This cannot repeat, since `login` has no plainer form.
+  if (parameters.has('error') && refusesPrompt(error)) return withPlainPrompt(attempt);
+  if (attempt.isRestart) return undefined;
+  // Keycloak's word for a form that was left open for too long.
+  const isFormExpired =
+    error.providerError === 'temporarily_unavailable' &&
+    parameters.get('error_description') === 'authentication_expired';
+  if (isFormExpired) return { ...attempt, isRestart: true };
+  if (!(error instanceof AttemptExpired)) return undefined;
+  // The user has just chosen or created an account, and must not be asked to do so again.
+  const { prompt, screen_hint: _screen, ...params } = attempt.params ?? {};
+  if (prompt?.includes('consent')) params.prompt = 'consent';
+  return { ...attempt, params, isRestart: true };
+}
+
+export class AttemptExpired extends LanyardError {
+  constructor() {
+    super('login_failed', 'This sign-in took more than 10 minutes. Sign in again.');
+  }
+}
+
+/** The link on the error page. */
+export function nextStep(
+  links: LoginLinks,
+  site: Site,
+  connection: Pick<Connection, 'name' | 'settings'>,
+  attempt: Attempt | undefined,
+  error: unknown,
+): Link {
+  const { name: provider, settings } = connection;
+  const { returnTo = site.home, params, scopes } = attempt ?? {};
+  if (isAboutAccount(error))
+    return links.anotherAccount(returnTo, provider, settings.authorizationParams.prompt);
+  // What the provider has refused is not asked for again.
+  const wishes = hasCode(error, 'login_failed') ? { provider } : { provider, params, scopes };
+  return { url: links.url(returnTo === site.home ? undefined : returnTo, wishes), text: 'Try again' };
+}

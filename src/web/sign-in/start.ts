@@ -1,0 +1,85 @@
+import { isKeycloak, OFFLINE_ACCESS, OFFLINE_ACCESS_ON_KEYCLOAK } from '../../discovery/vendors.js';
+import { LanyardError } from '../../errors.js';
+import { authorizationUrl } from '../../provider/authorization.js';
+import type { Session } from '../../session/session.js';
+import { digest, randomId } from '../../support/random.js';
+import { asList } from '../../transport/spelling.js';
+import { redirect } from '../http/responses.js';
+import type { Site } from '../http/site.js';
+import type { Connection } from '../providers/connection.js';
+import type { Attempts, Intent } from './attempts.js';
+import { withPlainPrompt } from './intent.js';
+import { standingRequest } from './standing-request.js';
+
+export interface StartParts {
+  site: Site;
+  attempts: Attempts;
+  connection: Pick<Connection, 'name' | 'settings' | 'provider'>;
+}
+
+/** The scopes that an attempt asks for. `session` is the browser's, if it is from the same provider. */
+export function scopesOf(
+  standing: string[],
+  { scopes = [], keepsScopes }: Intent,
+  session: Session | undefined,
+): string[] {
+  return [...new Set([...standing, ...((keepsScopes && session?.scopes) || []), ...scopes])];
+}
+
+/** Sends the browser to the provider, with a new attempt. */
+export async function startSignIn(
+  parts: StartParts,
+  request: Request,
+  wanted: Intent,
+  session: Session | undefined,
+): Promise<Response> {
+  const { site, attempts, connection } = parts;
+  const { name, settings, provider } = connection;
+  const metadata = await provider.discovery.metadata();
+  const listed = asList(metadata.prompt_values_supported);
+  const intent = (listed && withPlainPrompt(wanted, (value) => !listed.includes(value))) ?? wanted;
+  const attempt = {
+    ...intent,
+    state: randomId(),
+    nonce: randomId(),
+    verifier: randomId(),
+    startedAt: Date.now(),
+  };
+
+  const standing = standingRequest(settings, metadata);
+  const scopes = scopesOf(standing.scopes, intent, session);
+  if (scopes.includes(OFFLINE_ACCESS) && isKeycloak(metadata)) {
+    provider.warnOnce('offline_access', OFFLINE_ACCESS_ON_KEYCLOAK);
+  }
+  const { state, nonce, verifier, maxAge, acr, silent } = attempt;
+  const parameters = {
+    ...standing.params,
+    ...(settings.audience.length > 0 && { audience: settings.audience.join(' ') }),
+    ...intent.params,
+    ...(silent && { prompt: 'none' }),
+    ...(maxAge !== undefined && { max_age: String(maxAge) }),
+    ...(acr && { acr_values: acr.join(' ') }),
+    response_type: 'code',
+    redirect_uri: site.callbackUrl(name),
+    scope: scopes.join(' '),
+    state,
+    nonce,
+    code_challenge: digest(verifier),
+    code_challenge_method: 'S256',
+  };
+  try {
+    const url = await authorizationUrl(provider, parameters, settings.par);
+    return redirect(request.method, url.href, attempts.add(request.headers.get('cookie'), attempt));
+  } catch (error) {
+    // A pushed request is refused here, where any other is refused at the callback.
+    const plainer = refusesPrompt(error) && withPlainPrompt(intent);
+    if (plainer) return startSignIn(parts, request, plainer, session);
+    throw error;
+  }
+}
+
+/** Providers have no code of their own for a `prompt` that they do not know. */
+export function refusesPrompt(error: unknown): boolean {
+  const code = error instanceof LanyardError ? error.providerError : undefined;
+  return /^(invalid_request|account_selection_required|unsupported_.*|.*prompt.*)$/.test(code ?? '');
+}
