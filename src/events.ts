@@ -18,6 +18,7 @@ export type Operation =
 
 /** Something that works, but probably not as the operator wants. */
 export type WarningCode =
+  | 'api_tokens'
   | 'memory_store'
   | 'no_refresh_token'
   | 'offline_access'

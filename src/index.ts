@@ -5,6 +5,7 @@ export { type ErrorCode, LanyardError } from './errors.js';
 export type { LanyardEvent } from './events.js';
 export type { TokenRequirements } from './incoming/access-token.js';
 export type { ApiClient } from './outgoing/api.js';
+export type { ApiOptions } from './outgoing/api-table.js';
 export type { Introspection, TokenInfo } from './provider/introspection.js';
 export type { Health } from './session/health.js';
 export type { Session } from './session/session.js';

@@ -24,6 +24,7 @@ const LAYERS = [
   ['web/http', 'web/providers'],
   ['web/sign-in'],
   ['web/logout', 'web/guards'],
+  ['web/spa'],
   ['web'],
   ['adapters', 'eurofurence'],
   ['testing/mock'],

@@ -32,7 +32,7 @@ export function lanyard(auth: Auth): Middleware {
     const visit = toVisit(req, req.originalUrl);
     const route = kit.route(visit);
     if (route) {
-      route(toRequest(req, kit.origin + req.originalUrl))
+      route(toRequest(req, res, kit.origin + req.originalUrl))
         .then((response) => send(res, response))
         .catch(next);
       return;

@@ -35,7 +35,7 @@ export function lanyard(auth: Auth): FastifyPluginAsync {
     const visit = toVisit(request.raw, request.originalUrl);
     const route = kit.route(visit);
     if (route) {
-      route(toRequest(request.raw, kit.origin + request.originalUrl)).then((response) => {
+      route(toRequest(request.raw, reply.raw, kit.origin + request.originalUrl)).then((response) => {
         closeIfUnread(request.raw, reply.raw);
         reply.send(response);
       }, done);

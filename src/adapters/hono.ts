@@ -6,7 +6,7 @@ import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
-import { formAgain } from '../web/http/form.js';
+import { bodyAgain } from '../web/http/parsed-body.js';
 import { visitOf } from '../web/http/visit.js';
 import { kitOf, userGuard } from '../web/kit.js';
 
@@ -24,8 +24,12 @@ const send = (c: Context, response: Response) => c.newResponse(response.body, re
 
 async function unreadRequest({ req }: Context): Promise<Request> {
   if (!req.raw.bodyUsed) return req.raw;
-  const body = formAgain(await req.parseBody({ all: true }));
-  return new Request(req.url, { method: req.method, headers: req.raw.headers, body });
+  const headers = new Headers(req.raw.headers);
+  // Hono keeps what was read, but a form only as its fields.
+  const isForm = /^application\/x-www-form-urlencoded/i.test(headers.get('content-type') ?? '');
+  const body = isForm ? bodyAgain(await req.parseBody({ all: true }), headers) : await req.arrayBuffer();
+  headers.delete('content-length');
+  return new Request(req.url, { method: req.method, headers, body, signal: req.raw.signal });
 }
 
 /** Serves the sign-in and logout routes, and sets `c.var.auth` on every other request. */

@@ -30,6 +30,12 @@ export interface AppRouterAuth<Claims, Userinfo, Data = object> {
   /** Export these two from `app/auth/[...route]/route.ts`. */
   GET(request: Request): Promise<Response>;
   POST(request: Request): Promise<Response>;
+  /** With `GET` and `POST`, for the route files of `spa`. */
+  PUT(request: Request): Promise<Response>;
+  PATCH(request: Request): Promise<Response>;
+  DELETE(request: Request): Promise<Response>;
+  HEAD(request: Request): Promise<Response>;
+  OPTIONS(request: Request): Promise<Response>;
   /** In a server component, a server action or a route handler. */
   getSession(): Promise<Session<Claims, Userinfo, Data> | undefined>;
   /** In a server component or action: the session, or a redirect to sign-in. Next does not tell it the page's path. */
@@ -93,6 +99,11 @@ export function lanyard<Claims extends object, Userinfo extends object, Data ext
   return {
     GET: serve,
     POST: serve,
+    PUT: serve,
+    PATCH: serve,
+    DELETE: serve,
+    HEAD: serve,
+    OPTIONS: serve,
     getSession,
     requireUser,
     async asUser(work, requirements) {

@@ -1,27 +1,30 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { formAgain } from '../web/http/form.js';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { bodyAgain } from '../web/http/parsed-body.js';
 import { nodeHeader, type Visit } from '../web/http/visit.js';
 
-function bodyOf(req: IncomingMessage & { body?: unknown }): RequestInit['body'] {
+function bodyOf(req: IncomingMessage & { body?: unknown }, headers: Headers): RequestInit['body'] {
   // Not destroyed when we stop reading, so that a refusal can still be sent.
-  return req.readableEnded ? formAgain(req.body) : req.iterator({ destroyOnReturn: false });
+  return req.readableEnded ? bodyAgain(req.body, headers) : req.iterator({ destroyOnReturn: false });
 }
 
-export function toRequest(req: IncomingMessage, url: string): Request {
+/** Its signal aborts if the client leaves before `res` is finished. */
+export function toRequest(req: IncomingMessage, res: ServerResponse, url: string): Request {
   const headers = new Headers();
   for (const [name, value = ''] of Object.entries(req.headers)) {
     // HTTP/2 pseudo-headers are not valid header names.
     if (!name.startsWith(':')) headers.set(name, String(value));
     else if (name === ':authority') headers.set('host', String(value));
   }
-  // A Request cannot be made with TRACE. No route takes it, or OPTIONS.
+  // A Request cannot be made with TRACE. No route of the sign-in takes it, or OPTIONS.
   const method = req.method === 'TRACE' ? 'OPTIONS' : req.method;
-  return new Request(url, {
-    method,
-    headers,
-    duplex: 'half',
-    body: method === 'POST' ? bodyOf(req) : undefined,
-  });
+  const body = method === 'GET' || method === 'HEAD' ? undefined : bodyOf(req, headers);
+  const left = new AbortController();
+  const request = new Request(url, { method, headers, body, duplex: 'half', signal: left.signal });
+  // The listener also keeps the request alive, whose signal would otherwise stop following ours.
+  res.once('close', () => res.writableFinished || request.signal.aborted || left.abort());
+  return request;
 }
 
 export function toVisit(req: IncomingMessage, target: string): Visit {
@@ -35,12 +38,14 @@ export function closeIfUnread(req: IncomingMessage, res: ServerResponse): void {
 }
 
 export async function send(res: ServerResponse, response: Response): Promise<void> {
-  const body = Buffer.from(await response.arrayBuffer());
   res.statusCode = response.status;
   for (const [name, value] of response.headers) {
-    if (name === 'set-cookie') res.appendHeader(name, value);
+    if (name === 'set-cookie' || name === 'vary') res.appendHeader(name, value);
     else res.setHeader(name, value);
   }
   closeIfUnread(res.req, res);
-  res.end(body);
+  if (!response.body) return void res.end();
+  if (response.headers.get('content-type')?.startsWith('text/event-stream')) res.flushHeaders();
+  // When either side breaks off, the other is closed, and nobody is left to tell.
+  await pipeline(Readable.fromWeb(response.body), res).catch(() => {});
 }

@@ -26,7 +26,7 @@ export function lanyard(auth: Auth, listener: Listener<{ auth: RegisteredSession
     let session: Session | undefined;
     try {
       const route = kit.route(visit);
-      if (route) return await send(res, await route(toRequest(req, kit.origin + req.url)));
+      if (route) return await send(res, await route(toRequest(req, res, kit.origin + req.url)));
       session = await kit.session(visit.header);
       await listener(Object.assign(req, { auth: session, [KIT]: kit }), res);
     } catch (error) {

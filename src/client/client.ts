@@ -1,22 +1,31 @@
 import type { Metadata } from '../discovery/metadata.js';
-import { LanyardError } from '../errors.js';
+import { hasCode, LanyardError } from '../errors.js';
 import { timed } from '../events.js';
-import { checkAccessToken, readRequirements, type TokenRequirements } from '../incoming/access-token.js';
-import { Introspector } from '../incoming/introspector.js';
+import {
+  checkAccessToken,
+  checkIntrospected,
+  readRequirements,
+  type TokenRequirements,
+} from '../incoming/access-token.js';
+import { checkTokenSize, Introspector } from '../incoming/introspector.js';
+import { peekExpiry, readJwtAccessToken } from '../incoming/jwt-access-token.js';
 import type { ApiClient } from '../outgoing/api.js';
+import { fixedSource } from '../outgoing/granted-token.js';
 import { createService, type ServiceOptions } from '../outgoing/service.js';
+import { TokenExchange } from '../outgoing/token-exchange.js';
+import { typedUserinfo } from '../outgoing/userinfo.js';
 import type { Introspection, TokenInfo } from '../provider/introspection.js';
 import { createProvider, type Provider } from '../provider/provider.js';
 import { revoke } from '../provider/revocation.js';
-import { type AccessToken, type IdToken, type RefreshToken, revealAs } from '../tokens/tokens.js';
+import { AccessToken, type IdToken, isSendable, type RefreshToken, revealAs } from '../tokens/tokens.js';
 import { type IdTokenChecks, readChecks } from '../verify/checks.js';
-import type { IdTokenClaims } from '../verify/claims.js';
+import type { IdTokenClaims, UserClaims } from '../verify/claims.js';
 import { applyClaimsSchema, verifyIdToken } from '../verify/id-token.js';
 import { type LogoutTokenClaims, verifyLogoutToken } from '../verify/logout-token.js';
 import { type ClientOptions, readClientOptions } from './options.js';
 
 /** The protocol alone: no cookies and no store. */
-export interface Client<Claims = object> {
+export interface Client<Claims = object, Userinfo = object> {
   /** The provider's discovery document. */
   metadata(): Promise<Metadata>;
   /** Gives the claims, or throws `invalid_token` naming the check that failed. */
@@ -25,35 +34,73 @@ export interface Client<Claims = object> {
   verifyLogoutToken(jwt: string): Promise<LogoutTokenClaims>;
   /** Asks the provider about a token. Active is not the same as meant for you: see `verifyAccessToken`. */
   introspect(token: string | AccessToken | RefreshToken): Promise<Introspection>;
-  /** Introspects a token that a caller presented, and checks its kind, expiry, audience and scopes. */
+  /** Checks the kind, expiry, audience, client and scopes of a token that a caller presented. See `accessTokens`. */
   verifyAccessToken(token: string | AccessToken, requirements: TokenRequirements): Promise<TokenInfo>;
+  /** What the provider says about the user behind a caller's token. Verify the token first. */
+  userinfo(token: string | AccessToken): Promise<UserClaims & Userinfo>;
   /** Revokes a token at the provider. Many providers end the whole grant. */
   revoke(token: string | AccessToken | RefreshToken): Promise<void>;
   /** An API client in the app's own name. It caches its token, so make it once and keep it. */
   service(options: ServiceOptions): ApiClient;
+  /** An API client in a caller's name, by token exchange (RFC 8693). Verify the token first. */
+  onBehalfOf(token: string | AccessToken, options: ServiceOptions): ApiClient;
 }
 
-export function clientFor<Claims>(provider: Provider): Client<Claims> {
+export function clientFor(provider: Provider): Client {
+  const { settings } = provider;
   const introspector = new Introspector(provider);
+  // An access token is never signed with the client secret, and `algorithms` is about this client's own tokens.
+  const apiTrust = { ...provider.trust, hmacKey: undefined, algorithms: undefined };
+  const exchange = new TokenExchange(provider, async (token) => {
+    const said = async () => {
+      const info = await introspector.introspect(token).catch(() => undefined);
+      return info?.active && info.exp !== undefined ? info.exp * 1000 : undefined;
+    };
+    return peekExpiry(token) ?? said();
+  });
+
+  async function introspected(
+    token: string,
+    wanted: ReturnType<typeof readRequirements>,
+  ): Promise<TokenInfo> {
+    const emit = timed(provider.emit);
+    const info = await introspector.introspect(token).catch((error: unknown) => {
+      // A guard answers these with a bare 503, so the operator hears of the cause here.
+      if (error instanceof LanyardError && error.status >= 500)
+        emit({ type: 'failure', operation: 'introspection', error });
+      throw error;
+    });
+    return checkIntrospected(provider, info, wanted);
+  }
+
   return {
     metadata: async () => provider.discovery.metadata(),
     async verifyIdToken(jwt, checks) {
       const claims = await verifyIdToken(provider.trust, revealAs(jwt, 'id_token'), readChecks(checks));
-      return (await applyClaimsSchema(provider.settings.claims, claims)) as IdTokenClaims & Claims;
+      return applyClaimsSchema(settings.claims, claims);
     },
     verifyLogoutToken: async (jwt) => verifyLogoutToken(provider.trust, revealAs(jwt)),
     introspect: async (token) => introspector.introspect(revealAs(token, 'access_token', 'refresh_token')),
     async verifyAccessToken(token, requirements) {
       const wanted = readRequirements('verifyAccessToken', requirements);
-      const emit = timed(provider.emit);
-      const info = await introspector.introspect(revealAs(token, 'access_token')).catch((error: unknown) => {
-        // A guard answers these with a bare 503, so the operator hears of the cause here.
-        if (error instanceof LanyardError && error.status >= 500) {
-          emit({ type: 'failure', operation: 'introspection', error });
-        }
-        throw error;
+      const text = revealAs(token, 'access_token');
+      checkTokenSize(text);
+      const info = await (settings.accessTokens === 'jwt'
+        ? readJwtAccessToken(apiTrust, text)
+        : introspected(text, wanted));
+      return checkAccessToken(info, wanted, settings.clockTolerance);
+    },
+    async userinfo(token) {
+      const text = revealAs(token, 'access_token');
+      if (!isSendable(text)) throw new LanyardError('invalid_token', 'The token is malformed.');
+      const source = fixedSource(provider, { access: { token: new AccessToken(text) } });
+      return typedUserinfo(provider, source, undefined).catch((error: unknown) => {
+        if (!hasCode(error, 'provider_rejected') || error.upstreamStatus !== 401) throw error;
+        throw new LanyardError('invalid_token', error.message, {
+          upstreamStatus: 401,
+          providerError: error.providerError,
+        });
       });
-      return checkAccessToken(provider, info, wanted);
     },
     async revoke(token) {
       const text = revealAs(token, 'access_token', 'refresh_token');
@@ -61,10 +108,14 @@ export function clientFor<Claims>(provider: Provider): Client<Claims> {
       introspector.forget(text);
     },
     service: (options) => createService(provider, options),
+    onBehalfOf: (token, options) => exchange.clientFor(revealAs(token, 'access_token'), options),
   };
 }
 
 /** Checks the options and returns at once. The provider is first contacted when it is needed. */
-export function createClient<Claims extends object = object>(options: ClientOptions<Claims>): Client<Claims> {
-  return clientFor(createProvider(readClientOptions(options)));
+export function createClient<Claims extends object = object, Userinfo extends object = object>(
+  options: ClientOptions<Claims, Userinfo>,
+): Client<Claims, Userinfo> {
+  // The schemas in the options are applied to all claims, which is what makes these types true.
+  return clientFor(createProvider(readClientOptions(options))) as Client<Claims, Userinfo>;
 }

@@ -34,6 +34,8 @@ export interface ClientOptions<Claims = object, Userinfo = object> {
   tenants?: string | readonly string[];
   /** Bind tokens to a key (RFC 9449), one for each session or service. */
   dpop?: boolean;
+  /** How `verifyAccessToken` and `requireToken` check a token: by asking the provider (the default), or as a signed JWT. */
+  accessTokens?: 'introspect' | 'jwt';
   /** `bearer_secret` sends the client secret as a Bearer token to the introspection endpoint. */
   introspectionAuth?: 'client_auth' | 'bearer_secret';
   /** Reuse an active token's introspection for this long, at most 300. Revocation is late by as much. Default 0. */
@@ -77,6 +79,7 @@ export const clientShape = {
     .refine((tenants) => tenants.length > 0, 'must list at least one tenant')
     .optional(),
   dpop: option.flag.default(false),
+  accessTokens: z.enum(['introspect', 'jwt'], 'must be "introspect" or "jwt"').default('introspect'),
   introspectionAuth: z
     .enum(['client_auth', 'bearer_secret'], 'must be "client_auth" or "bearer_secret"')
     .default('client_auth'),
@@ -109,6 +112,7 @@ export const AUTH_ONLY_OPTIONS = [
   'data',
   'roles',
   'cacheBytes',
+  'spa',
   'onLogin',
   'onError',
 ] as const;

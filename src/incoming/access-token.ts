@@ -1,46 +1,73 @@
+import type * as z from 'zod';
 import { issuerNames } from '../discovery/issuer.js';
 import { LanyardError } from '../errors.js';
 import type { Introspection, TokenInfo } from '../provider/introspection.js';
 import type { Provider } from '../provider/provider.js';
 import * as option from '../support/options.js';
+import { isObject } from '../support/schema.js';
 import { asText } from '../transport/spelling.js';
+import { refusal } from '../verify/trust.js';
 
-/** What an API demands of a token. */
-export interface TokenRequirements {
+/** What an API demands of a token: `audience`, `clients` or both. */
+export type TokenRequirements = {
   /** This API's name at the provider. The token's `aud` must hold exactly this. */
-  audience: string;
+  audience?: string;
+  /** The token must have been issued to one of these clients. For providers whose tokens name no audience. */
+  clients?: string | readonly string[];
   /** The token must have every one. */
   scopes?: string | readonly string[];
-}
+} & ({ audience: string } | { clients: string | readonly string[] });
 
-const shape = option.group({ audience: option.text, scopes: option.scopeList.default([]) });
+const shape = option.group({
+  audience: option.text.optional(),
+  clients: option
+    .list(option.text)
+    .refine((clients) => clients.length > 0, 'must list at least one client')
+    .optional(),
+  scopes: option.scopeList.default([]),
+});
 
-export function readRequirements(owner: string, requirements: unknown) {
-  return option.readOptions(owner, shape, requirements ?? {});
-}
+type Wanted = z.output<typeof shape>;
 
-/** Hydra tells the kind in `token_use`, Keycloak in `typ`, and others in `token_type`. */
-function isAccessToken({ token_use, token_type, typ }: TokenInfo): boolean {
-  if (token_use !== undefined && token_use !== 'access_token') return false;
-  return ![token_type, typ].some((kind) =>
-    /refresh|offline|logout|(^|:)id(.?token)?$/i.test(asText(kind) ?? ''),
+/** A guard reads its requirements once, and passes them with each token. */
+const alreadyRead = new WeakSet<object>();
+
+export function readRequirements(owner: string, given: unknown): Wanted & TokenRequirements {
+  if (isObject(given) && alreadyRead.has(given)) return given as Wanted & TokenRequirements;
+  const wanted = option.readOptions(owner, shape, given ?? {});
+  // An environment variable that is not set must not drop a check.
+  const unset = (['audience', 'clients'] as const).find(
+    (name) => isObject(given) && name in given && !wanted[name],
   );
+  if (unset || !(wanted.audience || wanted.clients)) {
+    throw option.badOption(unset ?? 'audience', `is missing${unset ? '' : ': give it, or "clients"'}`);
+  }
+  alreadyRead.add(wanted);
+  return wanted as Wanted & TokenRequirements;
 }
 
-export async function checkAccessToken(
+const refuse = refusal('access token');
+
+/**
+ * Hydra tells the kind in `token_use`, Keycloak in `typ`, and others in `token_type`. Where a provider tells none, only
+ * an audience keeps a refresh token out.
+ */
+function isAccessToken({ token_use, token_type, typ }: TokenInfo, hasAudience: boolean): boolean {
+  if (token_use !== undefined && token_use !== 'access_token') return false;
+  const kinds = [token_use, token_type, typ].map((kind) => asText(kind) ?? '');
+  if (kinds.some((kind) => /refresh|offline|logout|(^|:)id(.?token)?$/i.test(kind))) return false;
+  return hasAudience || kinds.some((kind) => /bearer|dpop|access/i.test(kind));
+}
+
+/** What only an introspection needs. The same is checked of a JWT as it is verified. */
+export async function checkIntrospected(
   { discovery, settings }: Provider,
   info: Introspection,
-  { audience, scopes }: ReturnType<typeof readRequirements>,
+  wanted: Wanted,
 ): Promise<TokenInfo> {
-  const refuse = (check: string, detail: string) =>
-    new LanyardError('invalid_token', `The access token failed the "${check}" check: ${detail}.`);
-  const now = Date.now() / 1000;
-
   if (!info.active) throw refuse('active', 'it is unknown, expired or revoked');
-  if (!isAccessToken(info)) throw refuse('token_use', 'it is another kind of token');
-  if (info.cnf !== undefined || asText(info.token_type)?.toLowerCase() === 'dpop') {
-    throw refuse('cnf', 'it is bound to a key, and cannot be used as a bearer token');
-  }
+  if (!isAccessToken(info, wanted.audience !== undefined))
+    throw refuse('token_use', 'it is not known to be an access token');
   const issuers = issuerNames((await discovery.metadata()).issuer, settings.tenants);
   if (info.iss !== undefined && !issuers.some((name) => name === info.iss)) {
     throw refuse('iss', 'it is from another issuer');
@@ -48,11 +75,28 @@ export async function checkAccessToken(
   if (settings.tenants && info.tid !== undefined && !settings.tenants.some((tenant) => tenant === info.tid)) {
     throw refuse('tid', 'it is from a tenant that "tenants" does not list');
   }
-  if (info.exp !== undefined && info.exp <= now) throw refuse('exp', 'it has expired');
-  if (info.nbf !== undefined && info.nbf > now + settings.clockTolerance)
-    throw refuse('nbf', 'it is not valid yet');
-  if (!info.aud.includes(audience)) throw refuse('aud', `it was not issued for the audience "${audience}"`);
+  return info;
+}
 
+export function checkAccessToken(
+  info: TokenInfo,
+  { audience, clients, scopes }: Wanted,
+  clockTolerance: number,
+): TokenInfo {
+  const now = Date.now() / 1000;
+  if (
+    info.cnf !== undefined ||
+    [info.token_type, info.typ].some((kind) => asText(kind)?.toLowerCase() === 'dpop')
+  ) {
+    throw refuse('cnf', 'it is bound to a key, and cannot be used as a bearer token');
+  }
+  if (info.exp !== undefined && info.exp <= now) throw refuse('exp', 'it has expired');
+  if (info.nbf !== undefined && info.nbf > now + clockTolerance) throw refuse('nbf', 'it is not valid yet');
+  if (audience && !info.aud.includes(audience))
+    throw refuse('aud', `it was not issued for the audience "${audience}"`);
+  if (clients && !clients.some((client) => client === info.client_id)) {
+    throw refuse('client_id', 'it was issued to a client that this API does not list');
+  }
   const missing = scopes.filter((scope) => !info.scopes.includes(scope));
   if (missing.length === 0) return info;
   throw new LanyardError('insufficient_scope', `The access token lacks the scope ${missing.join(', ')}.`);

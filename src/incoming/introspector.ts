@@ -9,6 +9,11 @@ import { KIB } from '../transport/body.js';
 const MAX_TOKEN_LENGTH = 16 * KIB;
 const CACHE_CAPACITY = 10_000;
 
+export function checkTokenSize(token: string): void {
+  if (token.length > MAX_TOKEN_LENGTH)
+    throw new LanyardError('invalid_token', 'The token is larger than 16 KiB.');
+}
+
 /** Introspects, and with `introspectionCache` reuses the answers. */
 export class Introspector {
   readonly #provider: Provider;
@@ -20,8 +25,7 @@ export class Introspector {
   }
 
   async introspect(token: string): Promise<Introspection> {
-    if (token.length > MAX_TOKEN_LENGTH)
-      throw new LanyardError('invalid_token', 'The token is larger than 16 KiB.');
+    checkTokenSize(token);
     const cacheMs = this.#provider.settings.introspectionCache * 1000;
     // Without the cache, calls are not shared either: one that began before a revocation must not answer one after it.
     if (cacheMs === 0) return introspect(this.#provider, token);

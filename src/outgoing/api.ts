@@ -6,8 +6,9 @@ import type { AccessToken } from '../tokens/tokens.js';
 import { discard } from '../transport/body.js';
 import { API, isOutageStatus, retryAfter } from '../transport/http.js';
 import { describeUrl, isSecure, parseUrl, requireSecure } from '../transport/urls.js';
+import { type ApiEntry, type ApiGrant, ApiTable, wholeOrigin } from './api-table.js';
 import { type Call, type FetchInput, toCall } from './call.js';
-import { retryingFetch } from './retrying-fetch.js';
+import { retryingFetch, type Send } from './retrying-fetch.js';
 import type { TokenSource } from './token-source.js';
 
 /** Calls APIs with an access token that is renewed as needed. */
@@ -19,6 +20,9 @@ export interface ApiClient {
   /** A token that is good now, for an SDK that makes its own requests. Ask again for each use. */
   accessToken(): Promise<AccessToken>;
 }
+
+/** The source of one API's own token, or with no grant that of the sign-in's. */
+export type Sources = (grant: ApiGrant | undefined) => TokenSource;
 
 function statusError(url: URL, { status, headers }: Response): LanyardError {
   const lacksScope = status === 403 && headers.get('www-authenticate')?.includes('insufficient_scope');
@@ -33,20 +37,35 @@ function statusError(url: URL, { status, headers }: Response): LanyardError {
 /** The APIs that may receive a token, and the calls to them. */
 export class Apis {
   readonly #provider: Provider;
-  readonly #origins: Set<string>;
+  readonly #table: ApiTable;
 
-  constructor(provider: Provider, apis: URL[]) {
+  constructor(provider: Provider, apis: ApiEntry[]) {
     const { issuer, allowInsecureHttp } = provider.settings;
-    const urls = [new URL(issuer), ...apis.map((url) => requireSecure('apis', url, allowInsecureHttp))];
+    for (const { url } of apis) requireSecure('apis', url, allowInsecureHttp);
     this.#provider = provider;
-    this.#origins = new Set(urls.map((url) => url.origin));
+    this.#table = new ApiTable([...apis, wholeOrigin(new URL(new URL(issuer).origin))]);
   }
 
-  async fetch(source: TokenSource, input: FetchInput, init?: RequestInit): Promise<Response> {
-    return await this.#send(source, await toCall(input, init));
+  clientFor(sources: Sources): ApiClient {
+    return {
+      fetch: (input, init) => this.fetch(sources, input, init),
+      json: (input, schema, init) => this.json(sources, input, schema, init),
+      accessToken: () => this.accessToken(sources, undefined),
+    };
   }
 
-  async json<Output>(source: TokenSource, input: FetchInput, schema: Schema<Output>, init?: RequestInit) {
+  async accessToken(sources: Sources, address: string | URL | undefined): Promise<AccessToken> {
+    // An SDK that is handed this function may call it with arguments of its own.
+    const isAddress = address instanceof URL || (typeof address === 'string' && URL.canParse(address));
+    const grant = !isAddress ? undefined : (await this.#entryFor((await toCall(address)).url)).grant;
+    return (await sources(grant).current()).access.token;
+  }
+
+  async fetch(sources: Sources, input: FetchInput, init?: RequestInit): Promise<Response> {
+    return await this.#send(sources, await toCall(input, init));
+  }
+
+  async json<Output>(sources: Sources, input: FetchInput, schema: Schema<Output>, init?: RequestInit) {
     if (!isSchema(schema)) {
       throw new LanyardError(
         'invalid_config',
@@ -56,7 +75,7 @@ export class Apis {
     const { http } = this.#provider;
     const call = await toCall(input, init);
     const ms = init?.signal ? NO_DEADLINE_MS : http.timeoutMs;
-    const response = await this.#send(source, call, ms);
+    const response = await this.#send(sources, call, ms);
     if (!response.ok) {
       discard(response);
       throw statusError(call.url, response);
@@ -68,19 +87,26 @@ export class Apis {
     return validate(schema, json, (problems) => refuse(`does not fit the schema: ${problems}`));
   }
 
-  async #send(source: TokenSource, call: Call, ms?: number): Promise<Response> {
-    if (!this.#origins.has(call.url.origin) && !(await this.#isUserinfoOrigin(call.url))) {
-      throw new LanyardError(
-        'untrusted_origin',
-        `The access token may not be sent to ${call.url.origin}. If that is your API, add it to "apis".`,
-      );
-    }
-    return await retryingFetch((url, init) => this.#provider.http.send(API, url, init, ms), source, call);
+  async #send(sources: Sources, call: Call, ms?: number): Promise<Response> {
+    const { grant } = this.#table.find(call.url) ?? (await this.#entryFor(call.url));
+    const send: Send = (url, init) => this.#provider.http.send(API, url, init, ms);
+    const mayFollow = (url: URL) => {
+      const entry = this.#table.find(url);
+      return entry ? entry.grant?.key === grant?.key : !this.#table.find(call.url);
+    };
+    return await retryingFetch(send, sources(grant), call, { mayFollow });
   }
 
-  async #isUserinfoOrigin(url: URL): Promise<boolean> {
+  async #entryFor(url: URL): Promise<ApiEntry> {
     const { discovery, settings } = this.#provider;
+    const entry = this.#table.find(url);
+    if (entry) return entry;
     const { userinfo_endpoint = '' } = await discovery.metadata();
-    return parseUrl(userinfo_endpoint)?.origin === url.origin && isSecure(url, settings.allowInsecureHttp);
+    if (parseUrl(userinfo_endpoint)?.origin === url.origin && isSecure(url, settings.allowInsecureHttp))
+      return wholeOrigin(url);
+    throw new LanyardError(
+      'untrusted_origin',
+      `The access token may not be sent to this address on ${url.origin}. If that is your API, add it to "apis".`,
+    );
   }
 }

@@ -14,6 +14,12 @@ export type RefusesToken = (response: Response, credential: Credential) => boole
 
 export const isUnauthorized = (response: Response) => response.status === 401 && !asksForNonce(response);
 
+interface Rules {
+  refuses?: RefusesToken;
+  /** Whether the token may follow a redirect to this address on the same origin. */
+  mayFollow?: (url: URL) => boolean;
+}
+
 function sendOnce(send: Send, call: Call, credential: Credential | undefined): Promise<Response> {
   const sendWith = (headers: Record<string, string>) =>
     // With credentials, the fetch of Node 24.14 and 24.15 throws on a 401 to a stream body.
@@ -25,7 +31,7 @@ function sendOnce(send: Send, call: Call, credential: Credential | undefined): P
 }
 
 /** Redirects are followed here, not by `fetch`: once a call has left its origin, the token stays behind for good. */
-async function sendAndFollow(send: Send, first: Call, credential: Credential) {
+async function sendAndFollow(send: Send, first: Call, credential: Credential, mayFollow: Rules['mayFollow']) {
   let call = first;
   let atOrigin = true;
   for (let hops = 0; ; hops++) {
@@ -42,7 +48,7 @@ async function sendAndFollow(send: Send, first: Call, credential: Credential) {
         `${describeUrl(first.url)} redirects more often than this call allows.`,
       );
     }
-    atOrigin &&= next.url.origin === first.url.origin;
+    atOrigin &&= next.url.origin === first.url.origin && (mayFollow?.(next.url) ?? true);
     call = next;
   }
 }
@@ -52,7 +58,7 @@ export async function retryingFetch(
   send: Send,
   source: TokenSource,
   first: Call,
-  refuses: RefusesToken = isUnauthorized,
+  { refuses = isUnauthorized, mayFollow }: Rules,
 ): Promise<Response> {
   const { signal } = first.init;
   signal?.throwIfAborted();
@@ -61,8 +67,12 @@ export async function retryingFetch(
 
   for (let isReplay = false; ; isReplay = true) {
     // Only the request that was refused is replayed: a POST that answered with a redirect has taken effect.
-    const { response, call, atOrigin } = await sendAndFollow(send, next, credential);
-    if (!atOrigin || !refuses(response, credential)) return response;
+    const { response, call, atOrigin } = await sendAndFollow(send, next, credential, mayFollow);
+    if (!atOrigin) return response;
+    if (!refuses(response, credential)) {
+      if (credential.isOvertaken) source.noteSurvival();
+      return response;
+    }
     const { origin } = first.url;
     if (credential.fresh) await source.noteRefusal(credential, origin).catch(() => {});
     if (isReplay) return response;

@@ -18,6 +18,8 @@ export interface TokenState {
   renewable: boolean;
   /** Someone is renewing it now, so the provider may have killed it already. */
   renewing: boolean;
+  /** Another API's token has been obtained since, which at some providers kills this one. */
+  isOvertaken?: boolean;
 }
 
 export interface Credential extends TokenState {
@@ -32,6 +34,8 @@ export interface RenewableToken {
   renew(stale: TokenState, wait: Wait): Promise<TokenState>;
   /** What to tell a caller that has waited too long, if it is not the provider that is slow. */
   obstacle?(): LanyardError | undefined;
+  /** An overtaken token has worked, or a new one has been overtaken and refused. */
+  overtaken?(outcome: 'survived' | 'killed'): void;
   pause(origin: string): Promise<void>;
   isPaused(origin: string): Promise<boolean>;
 }
@@ -65,13 +69,21 @@ export class TokenSource {
   /** Renews now, unless that has happened since `generation`. */
   async newerThan(generation: number): Promise<void> {
     const state = await this.#token.read();
-    if (state.generation === generation) await this.#renew(state, this.#timeoutMs, undefined);
+    // No refusal has led here, so it does not matter what has overtaken the token.
+    if (state.generation === generation)
+      await this.#renew({ ...state, isOvertaken: false }, this.#timeoutMs, undefined);
   }
 
   /** After a 401 for a fresh token. Unless a later renewal killed it, renewing does not help at this origin. */
   async noteRefusal(refused: Credential, origin: string): Promise<void> {
     const state = await this.#token.read();
-    if (state.generation === refused.generation && !state.renewing) await this.#token.pause(origin);
+    if (state.generation !== refused.generation) return;
+    if (state.isOvertaken) this.#token.overtaken?.('killed');
+    else if (!state.renewing) await this.#token.pause(origin);
+  }
+
+  noteSurvival(): void {
+    this.#token.overtaken?.('survived');
   }
 
   #usable(state: TokenState, signal: Signal): Credential | Promise<Credential> {

@@ -28,14 +28,14 @@ async function ask(provider: Provider, source: TokenSource): Promise<Answer> {
   };
   const refuses: RefusesToken = (response, { access }) =>
     isUnauthorized(response) || (access.expiresAt === undefined && mayBeAboutToken(answerOf(response)));
-  return answerOf(await retryingFetch(send, source, await toCall(url, { redirect: 'manual' }), refuses));
+  return answerOf(await retryingFetch(send, source, await toCall(url, { redirect: 'manual' }), { refuses }));
 }
 
-/** OpenID Connect Core 5.3. The answer counts only if it is about `sub`. */
+/** OpenID Connect Core 5.3. The answer counts only if it is about `sub`, where that is known. */
 export async function fetchUserinfo(
   provider: Provider,
   source: TokenSource,
-  sub: string,
+  sub: string | undefined,
 ): Promise<UserClaims> {
   const answer = await ask(provider, source);
   const { status, json } = answer;
@@ -57,17 +57,18 @@ export async function fetchUserinfo(
     );
   }
   if (!answer.ok || json === undefined) throw outage(answer, answer.ok ? ' without usable JSON' : '');
-  if (!isObject(json) || asText(json.sub) !== sub) {
+  const named = isObject(json) ? asText(json.sub) : undefined;
+  if (!named || named !== (sub ?? named)) {
     throw new LanyardError('invalid_response', 'Userinfo failed the "sub" check: it is not about this user.');
   }
-  return normaliseClaims({ ...json, sub }) as Claims & UserClaims;
+  return normaliseClaims({ ...json, sub: named }) as Claims & UserClaims;
 }
 
 /** Userinfo as the app gets it: checked against `userinfoClaims`. */
 export async function typedUserinfo(
   provider: Provider,
   source: TokenSource,
-  sub: string,
+  sub: string | undefined,
 ): Promise<UserClaims> {
   const refuse = (problems: string) =>
     new LanyardError('invalid_response', `Userinfo does not fit "userinfoClaims" at ${problems}.`);

@@ -8,7 +8,7 @@ import type { Provider } from './provider.js';
 import { callProvider, configure } from './request.js';
 
 /** RFC 9126. */
-async function push(provider: Provider, parameters: Record<string, string>): Promise<Record<string, string>> {
+async function push(provider: Provider, parameters: URLSearchParams): Promise<Record<string, string>> {
   const answer = await callProvider(
     provider,
     ['pushed_authorization_request_endpoint', 'authorization_endpoint'],
@@ -20,7 +20,7 @@ async function push(provider: Provider, parameters: Record<string, string>): Pro
 }
 
 /** Where to send the browser to sign in. */
-export async function authorizationUrl(provider: Provider, parameters: Record<string, string>, par: boolean) {
+export async function authorizationUrl(provider: Provider, parameters: URLSearchParams, par: boolean) {
   const config = await configure(provider, ['authorization_endpoint']);
   const pushes = par || (await provider.discovery.metadata()).require_pushed_authorization_requests;
   return openid.buildAuthorizationUrl(config, pushes ? await push(provider, parameters) : parameters);

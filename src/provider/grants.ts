@@ -12,6 +12,7 @@ import { type CallOptions, callProvider } from './request.js';
 
 /** A refresh outlasts its callers' `timeout`: the provider may have rotated, and a late answer is still good. */
 export const REFRESH_TIMEOUT_MS = 60_000;
+export const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const RENEW_MARGIN_MS = 30_000;
 
 /** An access token and its times, in milliseconds since 1970. Both are unknown without `expires_in`. */
@@ -20,6 +21,9 @@ export interface Access {
   expiresAt?: number;
   renewAt?: number;
 }
+
+/** Expired from the start, so that a first token is obtained as any later one is. */
+export const NO_ACCESS: Access = { token: new AccessToken(''), renewAt: 0, expiresAt: 0 };
 
 export interface Tokens {
   access: Access;
@@ -100,8 +104,8 @@ export interface GrantOptions extends Pick<CallOptions, 'beforeSend'> {
 /** One request to the token endpoint. Every outcome is a result, so that no caller can forget one. */
 export async function requestGrant(
   provider: Provider,
-  type: 'authorization_code' | 'refresh_token' | 'client_credentials',
-  parameters: Record<string, string>,
+  type: 'authorization_code' | 'refresh_token' | 'client_credentials' | typeof TOKEN_EXCHANGE,
+  parameters: Record<string, string> | URLSearchParams,
   { permit, dpopKey, beforeSend }: GrantOptions,
 ): Promise<GrantResult> {
   const timeoutMs = Math.max(provider.http.timeoutMs, type === 'refresh_token' ? REFRESH_TIMEOUT_MS : 0);

@@ -55,7 +55,7 @@ export async function introspect(provider: Provider, token: string): Promise<Int
     ...withoutNulls({
       ...Object.fromEntries(fields),
       sub: asText(body.sub),
-      client_id: asText(body.client_id),
+      client_id: asText(body.client_id ?? body.azp),
       scope: scopes.join(' ') || undefined,
       exp: readTime(body, 'exp'),
       nbf: readTime(body, 'nbf'),

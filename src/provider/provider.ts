@@ -27,6 +27,7 @@ export interface ProviderSettings extends DiscoverySettings, Credentials {
   quirks: Quirks;
   algorithms?: readonly string[];
   dpop: boolean;
+  accessTokens: 'introspect' | 'jwt';
   introspectionAuth: 'client_auth' | 'bearer_secret';
   introspectionCache: number;
   clockTolerance: number;

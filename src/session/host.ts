@@ -4,6 +4,7 @@ import type { Store } from '../stores/store.js';
 import { Limiter } from '../support/limiter.js';
 import type { Schema } from '../support/schema.js';
 import { Background, NO_DEADLINE_MS, within } from '../support/waiting.js';
+import { EndWatcher } from './logout/end-watcher.js';
 import { RecordCache } from './records/cache.js';
 import { SessionData } from './records/data.js';
 import type { Lifetime } from './records/records.js';
@@ -29,6 +30,7 @@ export class SessionHost {
   readonly cache: RecordCache;
   readonly data: SessionData;
   readonly retrier: WriteRetrier;
+  readonly watcher: EndWatcher;
   /** For work on many sessions, which must leave most of the store's connections to other users. */
   readonly bulk = new Limiter(6);
   /** What requests have left running, the logouts that wait for the store, and the revocations that wait for a provider. */
@@ -40,6 +42,7 @@ export class SessionHost {
     this.sealer = new Sealer(settings.secrets);
     this.cache = new RecordCache(settings.cacheBytes);
     this.data = new SessionData(settings.data);
+    this.watcher = new EndWatcher(this.store);
     this.retrier = new WriteRetrier(emit, settings.idleMs);
   }
 

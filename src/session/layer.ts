@@ -1,5 +1,6 @@
 import type { Emit } from '../events.js';
 import { Apis } from '../outgoing/api.js';
+import type { ApiEntry, ApiGrant } from '../outgoing/api-table.js';
 import type { Provider } from '../provider/provider.js';
 import type { IdTokenClaims } from '../verify/claims.js';
 import { checkHealth, type Health, providerStatus } from './health.js';
@@ -15,7 +16,9 @@ import { Records } from './records/records.js';
 import type { Storage } from './records/storage.js';
 import { Backoffs } from './refresh/backoff.js';
 import { RefreshCoordinator } from './refresh/coordinator.js';
+import { RefreshOutcomes } from './refresh/outcomes.js';
 import { Refresher } from './refresh/refresher.js';
+import { Rivalry } from './refresh/rivalry.js';
 import { sessionToken } from './refresh/session-token.js';
 import { Revalidator } from './revalidator.js';
 import { roleMapper } from './roles.js';
@@ -32,7 +35,7 @@ export interface LayerSettings {
   name: string | undefined;
   /** Its sessions are stored as they were before it had a name. */
   isOriginal: boolean;
-  apis: URL[];
+  apis: ApiEntry[];
   revoke: boolean;
   roles: ((user: IdTokenClaims) => unknown) | undefined;
 }
@@ -42,6 +45,8 @@ export interface SessionLayer {
   sessions: Sessions;
   logouts: Pick<ProviderLogouts, 'backChannel' | 'frontChannel'>;
   read(cookie: string): Promise<Session | undefined>;
+  /** Like `read`, but does not count as the user's activity. */
+  peek(cookie: string): Promise<Session | undefined>;
   /** Gives the new cookie, or `undefined` if an earlier request has made the session and been given it. */
   signIn(signIn: SignIn & Redemption): Promise<string | undefined>;
   signOut(cookie: string): Promise<Ended | undefined>;
@@ -63,7 +68,7 @@ export interface SessionRoot {
 }
 
 function createLayer(host: SessionHost, provider: Provider, settings: LayerSettings): SessionLayer {
-  const { store, sealer, cache, data, retrier, bulk } = host;
+  const { store, sealer, cache, data, retrier, watcher, bulk } = host;
   const { running: background, held, retrying } = host.work;
   const { emit, trust, throttles } = provider;
   const { name, isOriginal } = settings;
@@ -88,17 +93,10 @@ function createLayer(host: SessionHost, provider: Provider, settings: LayerSetti
     throttle: throttles.token,
     background,
   });
-  const refresher = new Refresher({
-    provider,
-    records,
-    coordinator,
-    backoffs,
-    ender,
-    revoker,
-    retrier,
-    background,
-  });
-  const tokenOf = (id: string) => sessionToken(storage, records, refresher, id);
+  const outcomes = new RefreshOutcomes({ provider, records, backoffs, ender, revoker, retrier, background });
+  const refresher = new Refresher({ provider, records, coordinator, outcomes, background });
+  const tokenParts = { storage, records, refresher, retrier, rivalry: new Rivalry(provider.warnOnce) };
+  const tokenOf = (id: string, api?: ApiGrant) => sessionToken(tokenParts, id, api);
 
   const apis = new Apis(provider, settings.apis);
   const { revalidateMs } = host.settings;
@@ -110,13 +108,14 @@ function createLayer(host: SessionHost, provider: Provider, settings: LayerSetti
   const baseline = revalidateMs ? revalidator.baseline.bind(revalidator) : undefined;
   const rolesOf = roleMapper(settings.roles, provider.warnOnce);
   const services = { name, provider, apis, ender, tokenOf, rolesOf };
-  const reader = new SessionReader({ records, data, revalidator, logouts, refresher, services });
+  const reader = new SessionReader({ records, data, watcher, revalidator, logouts, refresher, services });
   const signInParts = { provider, storage, keys, records, data, apis, ender, revoker, markers, baseline };
 
   return {
     sessions: createSessions({ keys, records, ender, reader, bulk }),
     logouts,
     read: (cookie) => reader.forRequest(cookie),
+    peek: (cookie) => reader.forJob(keys.sessionId(cookie)),
     signIn: (signIn) => redeemOnce(signInParts, signIn, () => completeSignIn(signInParts, signIn)),
     signOut: (cookie) => ender.end(keys.sessionId(cookie), 'user'),
     replace: (cookie, sub) => ender.endReplaced(keys.sessionId(cookie), sub),

@@ -1,11 +1,12 @@
 import { LanyardError } from '../errors.js';
 import { applyClaimsSchema } from '../verify/id-token.js';
+import type { EndWatcher } from './logout/end-watcher.js';
 import type { ProviderLogouts } from './logout/provider-logout.js';
 import type { Opened } from './records/cache.js';
 import { NO_DATA, type SessionData } from './records/data.js';
 import type { Records, Stored } from './records/records.js';
 import { deepFreeze, userClaims } from './records/user-claims.js';
-import { sessionEnded } from './refresh/coordinator.js';
+import { sessionEnded } from './refresh/need.js';
 import type { Refresher } from './refresh/refresher.js';
 import type { Revalidator } from './revalidator.js';
 import { LiveSession, type Session, type SessionServices } from './session.js';
@@ -13,10 +14,11 @@ import { LiveSession, type Session, type SessionServices } from './session.js';
 interface Parts {
   records: Records;
   data: SessionData;
+  watcher: EndWatcher;
   revalidator: Revalidator;
   logouts: Pick<ProviderLogouts, 'holdsLogoutOf'>;
   refresher: Pick<Refresher, 'keepAlive'>;
-  services: Omit<SessionServices, 'update' | 'revalidate'>;
+  services: Omit<SessionServices, 'update' | 'revalidate' | 'ended'>;
 }
 
 /** Turns records into sessions. */
@@ -30,6 +32,7 @@ export class SessionReader {
       ...parts.services,
       update: (id, change) => this.#update(id, change),
       revalidate: (id) => this.#revalidate(id),
+      ended: (id, seen, signal) => parts.watcher.watch(id, seen, () => this.#endOf(id), signal),
     };
   }
 
@@ -54,6 +57,14 @@ export class SessionReader {
     if (!stored || this.#parts.logouts.holdsLogoutOf(stored.record)) return undefined;
     const view = stored.opened.view ?? (await this.#makeView(stored));
     return view && new LiveSession(this.#services, stored, view, stored.endsAt);
+  }
+
+  /** A check that is due is started, and not waited for: if it ends the session, that leaves a notice. */
+  async #endOf(id: string): Promise<number | undefined> {
+    const { records, revalidator, logouts } = this.#parts;
+    const stored = await records.read(id);
+    if (stored && revalidator.isDue(stored)) revalidator.check(stored).catch(() => {});
+    return stored && !logouts.holdsLogoutOf(stored.record) ? stored.endsAt : undefined;
   }
 
   async #update(id: string, change: (data: object) => unknown): Promise<object> {

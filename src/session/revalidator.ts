@@ -1,5 +1,6 @@
 import { LanyardError } from '../errors.js';
 import { reportAs, timed } from '../events.js';
+import { fixedSource } from '../outgoing/granted-token.js';
 import { type RenewableToken, TokenSource } from '../outgoing/token-source.js';
 import { fetchUserinfo } from '../outgoing/userinfo.js';
 import type { Provider } from '../provider/provider.js';
@@ -11,7 +12,6 @@ import type { SessionEnder } from './logout/ender.js';
 import { hasCustomClaims, hashesOf, withUserinfo } from './records/claim-updates.js';
 import type { SessionRecord } from './records/format.js';
 import type { Records, Stored } from './records/records.js';
-import { fixedToken } from './refresh/session-token.js';
 
 /** How long requests wait for the verdict. A slower one still ends the session, for the requests after it. */
 const WAIT_MS = 2_000;
@@ -63,7 +63,7 @@ export class Revalidator {
   async baseline(record: SessionRecord, answer?: Claims): Promise<SessionRecord['lastUserinfo']> {
     const { provider } = this.#parts;
     const asking = async () =>
-      hashesOf(this.#accepted(answer ?? (await this.#fetch(fixedToken(record), record))));
+      hashesOf(this.#accepted(answer ?? (await this.#fetch(fixedSource(provider, record), record))));
     const refused = (error: unknown) => {
       if (!isRefusal(error) || error.retryable || error.upstreamStatus === 404) return undefined;
       this.#takesGoodTokens = false;
@@ -142,7 +142,7 @@ export class Revalidator {
       },
     };
     try {
-      return this.#accepted(await this.#fetch(token, record));
+      return this.#accepted(await this.#fetch(new TokenSource(token, provider.http.timeoutMs), record));
     } catch (error) {
       if (!isRefusal(error) || !record.refreshToken) throw error;
       if (error.upstreamStatus !== 401 || error.retryable || !this.#tookTokensOf(record)) {
@@ -165,10 +165,7 @@ export class Revalidator {
     return this.#parts.provider.settings.quirks.liveClaims?.(answer) ?? answer;
   }
 
-  async #fetch(token: RenewableToken, { signIn }: SessionRecord): Promise<Claims> {
-    const { provider } = this.#parts;
-    return {
-      ...(await fetchUserinfo(provider, new TokenSource(token, provider.http.timeoutMs), signIn.sub)),
-    };
+  async #fetch(source: TokenSource, { signIn }: SessionRecord): Promise<Claims> {
+    return { ...(await fetchUserinfo(this.#parts.provider, source, signIn.sub)) };
   }
 }

@@ -1,8 +1,10 @@
 import { LanyardError } from '../errors.js';
 import type { ApiClient, Apis } from '../outgoing/api.js';
+import type { ApiGrant } from '../outgoing/api-table.js';
 import { type RenewableToken, TokenSource } from '../outgoing/token-source.js';
 import { typedUserinfo } from '../outgoing/userinfo.js';
 import type { Provider } from '../provider/provider.js';
+import type { AccessToken } from '../tokens/tokens.js';
 import type { IdTokenClaims, UserClaims } from '../verify/claims.js';
 import { awaitRevocations, type SessionEnder } from './logout/ender.js';
 import type { Opened } from './records/cache.js';
@@ -28,6 +30,8 @@ export interface Session<Claims = object, Userinfo = object, Data = object> exte
   readonly createdAt: Date;
   /** When the session ends if it is not used again. */
   readonly expiresAt: Date;
+  /** A token that is good now, for an SDK that makes its own requests. With a `url`, the one for that API. */
+  accessToken(url?: string | URL): Promise<AccessToken>;
   /** What the provider says about the user now. */
   userinfo(): Promise<UserClaims & Userinfo>;
   /** Changes `data`, atomically across processes, and gives the result. `change` may run more than once. */
@@ -39,6 +43,8 @@ export interface Session<Claims = object, Userinfo = object, Data = object> exte
   revalidate(): Promise<Session<Claims, Userinfo, Data>>;
   /** Ends the session in every process, and revokes its tokens. */
   end(): Promise<void>;
+  /** Resolves within 5 s of the session's end, in any process. When `signal` aborts, it rejects with its reason. */
+  ended(options?: { signal?: AbortSignal }): Promise<void>;
 }
 
 /** What a session's methods work with. */
@@ -47,7 +53,8 @@ export interface SessionServices {
   provider: Provider;
   apis: Apis;
   ender: Pick<SessionEnder, 'end'>;
-  tokenOf(id: string): RenewableToken;
+  ended(id: string, seen: { readAt: number; endsAt: number }, signal: AbortSignal | undefined): Promise<void>;
+  tokenOf(id: string, api?: ApiGrant): RenewableToken;
   rolesOf(user: IdTokenClaims): readonly string[];
   update(id: string, change: (data: object) => unknown): Promise<object>;
   revalidate(id: string): Promise<Session>;
@@ -66,11 +73,12 @@ export class LiveSession implements Session {
   readonly expiresAt: Date;
   readonly #services: SessionServices;
   readonly #record: SessionRecord;
+  readonly #readAt: number;
   #source: TokenSource | undefined;
 
   constructor(
     services: SessionServices,
-    { id, record }: Stored,
+    { id, record, readAt }: Stored,
     { user, data }: NonNullable<Opened['view']>,
     endsAt: number,
   ) {
@@ -85,6 +93,7 @@ export class LiveSession implements Session {
     this.expiresAt = new Date(endsAt);
     this.#services = services;
     this.#record = record;
+    this.#readAt = readAt;
   }
 
   /** For guards, which need more than the public fields. */
@@ -92,12 +101,14 @@ export class LiveSession implements Session {
     return #record in session ? session.#record : undefined;
   }
 
-  fetch: Session['fetch'] = (input, init) => this.#services.apis.fetch(this.#tokens(), input, init);
+  fetch: Session['fetch'] = (input, init) =>
+    this.#services.apis.fetch((api) => this.#tokens(api), input, init);
 
   json: Session['json'] = (input, schema, init) =>
-    this.#services.apis.json(this.#tokens(), input, schema, init);
+    this.#services.apis.json((api) => this.#tokens(api), input, schema, init);
 
-  accessToken = async () => (await this.#tokens().current()).access.token;
+  accessToken: Session['accessToken'] = (url) =>
+    this.#services.apis.accessToken((api) => this.#tokens(api), url);
 
   userinfo = () => typedUserinfo(this.#services.provider, this.#tokens(), this.#record.signIn.sub);
 
@@ -118,8 +129,14 @@ export class LiveSession implements Session {
     await awaitRevocations([await this.#services.ender.end(this.id, 'app')]);
   };
 
-  #tokens(): TokenSource {
-    this.#source ??= new TokenSource(this.#services.tokenOf(this.id), this.#services.provider.http.timeoutMs);
-    return this.#source;
+  ended: Session['ended'] = ({ signal } = {}) =>
+    this.#services.ended(this.id, { readAt: this.#readAt, endsAt: this.expiresAt.getTime() }, signal);
+
+  #tokens(api?: ApiGrant): TokenSource {
+    if (!api && this.#source) return this.#source;
+    const { tokenOf, provider } = this.#services;
+    const source = new TokenSource(tokenOf(this.id, api), provider.http.timeoutMs);
+    if (!api) this.#source = source;
+    return source;
   }
 }

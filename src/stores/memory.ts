@@ -48,11 +48,12 @@ export function isMemoryStore(store: Store): boolean {
 export function memoryStore(options: { maxSessions?: number } = {}): Store {
   const { maxSessions } = option.readOptions('memoryStore', shape, options);
   const keysByIndex = new KeysByIndex();
-  const sessions = new ExpiringMap<Entry>(maxSessions, (key, { indexes }) => {
+  const unindex = (key: string, { indexes }: Entry) => {
     for (const index of indexes) keysByIndex.delete(index, key);
-  });
-  // Entries without an index are short-lived, and have room of their own: a full store must still grant leases.
-  const markers = new ExpiringMap<Entry>(MAX_MARKERS);
+  };
+  const sessions = new ExpiringMap<Entry>(maxSessions, unindex);
+  // Entries without an index or a value are short-lived, and have room of their own: a full store must still grant leases.
+  const markers = new ExpiringMap<Entry>(MAX_MARKERS, unindex);
 
   const live = (key: string, expected?: string) => {
     const entry = sessions.get(key) ?? markers.get(key);
@@ -66,13 +67,14 @@ export function memoryStore(options: { maxSessions?: number } = {}): Store {
     },
     async add(key, value, ttlMs, indexes = []) {
       if (live(key)) return false;
-      if (indexes.length > 0 && sessions.isFull) {
+      const isSession = indexes.length > 0 && value !== '';
+      if (isSession && sessions.isFull) {
         throw new LanyardError(
           'store_unavailable',
           'The memory store is full. Raise "maxSessions", or use another.',
         );
       }
-      (indexes.length > 0 ? sessions : markers).set(key, { value, expiresAt: Date.now() + ttlMs, indexes });
+      (isSession ? sessions : markers).set(key, { value, expiresAt: Date.now() + ttlMs, indexes });
       for (const index of indexes) keysByIndex.add(index, key);
       return true;
     },
@@ -88,11 +90,11 @@ export function memoryStore(options: { maxSessions?: number } = {}): Store {
     },
     async delete(key, expected) {
       const entry = live(key, expected);
-      if (entry) (entry.indexes.length > 0 ? sessions : markers).delete(key);
+      if (entry) for (const entries of [sessions, markers]) entries.delete(key);
       return entry?.value;
     },
     async find(index) {
-      return keysByIndex.list(index).filter((key) => sessions.get(key));
+      return keysByIndex.list(index).filter((key) => live(key));
     },
   };
   memoryStores.add(store);

@@ -51,3 +51,8 @@ export function revealAs(token: unknown, ...kinds: AnyToken['kind'][]): string {
   const given = token instanceof Token ? token.kind : 'no token';
   throw new LanyardError('invalid_token', `Expected ${kinds.join(' or ') || 'a string'}, but got ${given}.`);
 }
+
+/** Whether a caller's token fits in a header. Wider than RFC 6750's b64token, which real tokens do not keep to. */
+export function isSendable(token: string): boolean {
+  return /^[\x21-\x7e]+$/.test(token);
+}

@@ -19,7 +19,7 @@ export const API: Peer = { name: 'API', unreachable: 'api_error', maxBytes: 16 *
  * Laid over every request. Next.js replaces the global `fetch` with one that caches, to disk, and under some settings
  * in spite of `no-store`. It leaves alone only what is marked as internal.
  */
-const ALWAYS = { redirect: 'manual', cache: 'no-store', next: { internal: true } } as const;
+const ALWAYS = { cache: 'no-store', next: { internal: true } } as const;
 
 /** A response that has been read whole. It may hold tokens: never put one in an error. */
 export interface Answer {
@@ -65,9 +65,11 @@ export class Http {
   async send(peer: Peer, url: URL, init: RequestInit, ms?: number): Promise<Response> {
     if (ms === undefined) {
       try {
+        // Neither follows a redirect. With the first, `fetch` keeps no copy of a stream body.
+        const redirect = init.window === null ? 'error' : 'manual';
         // In a render, Next.js answers a repeated GET from memory, internal or not, unless it has a signal.
         const signal = init.signal ?? new AbortController().signal;
-        return await (this.#fetch ?? fetch)(url.href, { ...init, signal, ...ALWAYS });
+        return await (this.#fetch ?? fetch)(url.href, { ...init, signal, ...ALWAYS, redirect });
       } catch (error) {
         throw networkFailure(peer, url, error, init.signal);
       }

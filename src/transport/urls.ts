@@ -29,3 +29,9 @@ export function requireSecure(name: string, url: URL, allowInsecureHttp: boolean
   if (isSecure(url, allowInsecureHttp)) return url;
   throw badOption(name, 'must be https: http is for loopback only, unless "allowInsecureHttp" is set');
 }
+
+/** Whether a path is `prefix`, or lies below it. `/orders-admin` is not below `/orders`. */
+export function isUnder(path: string, prefix: string): boolean {
+  const base = withoutLastSlash(prefix);
+  return path.startsWith(base) && (path.length === base.length || path[base.length] === '/');
+}

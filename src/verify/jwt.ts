@@ -41,17 +41,23 @@ function checkTimes(claims: Claims, tolerance: number, refuse: Refuse): number {
   return iat;
 }
 
-/** The checks that ID tokens and logout tokens share: signature, `iss`, `aud` and the times. */
-export async function verifyJwt(trust: Trust, jwt: string, fromProvider: boolean, refuse: Refuse) {
+/** A JWT that the provider has signed, and that names it as the issuer. */
+export async function verifySigned(trust: Trust, jwt: string, fromProvider: boolean, refuse: Refuse) {
   const header = readHeader(jwt, refuse);
   const payload = await signedPayload(trust, jwt, header, fromProvider, refuse);
   if (!payload) throw refuse('signature', "none of the provider's keys made it");
   const claims = readClaims(payload, refuse);
+  checkIssuer((await trust.discovery.metadata()).issuer, trust, claims, refuse);
+  return { header, claims };
+}
+
+/** The checks that ID tokens and logout tokens share: signature, `iss`, `aud` and the times. */
+export async function verifyJwt(trust: Trust, jwt: string, fromProvider: boolean, refuse: Refuse) {
+  const { header, claims } = await verifySigned(trust, jwt, fromProvider, refuse);
   // Dropping it would widen a logout to all of the user's sessions, or hide a session from one.
   if (claims.sid && asText(claims.sid) === undefined) throw refuse('sid', 'it is not a string');
   normaliseClaims(claims);
 
-  checkIssuer((await trust.discovery.metadata()).issuer, trust, claims, refuse);
   const audiences: unknown[] = Array.isArray(claims.aud) ? claims.aud : [claims.aud];
   if (!audiences.includes(trust.clientId) || audiences.some((audience) => typeof audience !== 'string')) {
     throw refuse('aud', `its audience is not the client "${trust.clientId}"`);

@@ -17,7 +17,7 @@ export interface Trust {
 
 export type Refuse = (check: string, detail: string) => LanyardError;
 
-export function refusal(kind: 'ID token' | 'logout token'): Refuse {
+export function refusal(kind: 'ID token' | 'logout token' | 'access token'): Refuse {
   return (check, detail) =>
     new LanyardError('invalid_token', `The ${kind} failed the "${check}" check: ${detail}.`);
 }

@@ -9,7 +9,7 @@ import { type Header, nodeHeader, visitOf } from './http/visit.js';
 import { createKit, KIT } from './kit.js';
 import type { AuthOptions, MultiAuthOptions } from './options.js';
 import { appView, providerView } from './providers/views.js';
-import { serveRoute } from './routes.js';
+import { handlerAt } from './routes.js';
 import { readAuthOptions } from './settings.js';
 import { type LoginOptions, readLoginOptions } from './sign-in/login-url.js';
 import { wire } from './wiring.js';
@@ -22,14 +22,17 @@ export type CookieSource = { headers: HeadersLike } | HeadersLike | string | nul
 /** Sign-in, sessions and logout for one app. */
 export interface Auth<Claims = object, Userinfo = object, Data = object> {
   /** With `providers`, use `provider(name).client`. */
-  readonly client: Client<Claims>;
+  readonly client: Client<Claims, Userinfo>;
   /** With `providers`, `get` and `end` work here, and `list` and `endAll` on `provider(name).sessions`. */
   readonly sessions: Sessions<Claims, Userinfo, Data>;
   /** One of `providers`. */
-  provider(name: string | undefined): { client: Client<Claims>; sessions: Sessions<Claims, Userinfo, Data> };
+  provider(name: string | undefined): {
+    client: Client<Claims, Userinfo>;
+    sessions: Sessions<Claims, Userinfo, Data>;
+  };
   /** A link that starts a sign-in. What it asks for is sealed. */
   loginUrl(options?: LoginOptions): string;
-  /** Serves the sign-in and logout routes. Gives `undefined` for any other path. */
+  /** Serves the sign-in, logout and `spa` routes. Gives `undefined` for any other path. */
   handle(request: Request): Promise<Response | undefined>;
   /** `undefined` means that nobody is signed in. If the store cannot say, this throws `store_unavailable`. */
   getSession(source: CookieSource): Promise<Session<Claims, Userinfo, Data> | undefined>;
@@ -96,8 +99,7 @@ export function createAuth(options: unknown): Auth {
     },
     async handle(request) {
       const parts = hosts.pick(visitOf(request).header);
-      const match = parts.site.routeAt(new URL(request.url).pathname);
-      return match && serveRoute(parts, match, request);
+      return handlerAt(parts, new URL(request.url).pathname)?.(request);
     },
     getSession(source) {
       const header = headerOf(source);

@@ -5,7 +5,7 @@ import { type Requirements, readUserRequirements, type UserRequirements } from '
 import { handlerError, signInUrl, userRefusal } from './guards/user.js';
 import { errorAnswer } from './http/error-pages.js';
 import type { Header, Visit } from './http/visit.js';
-import { type RouteParts, serveRoute } from './routes.js';
+import { handlerAt, type RouteParts } from './routes.js';
 
 /** All that an adapter does, beyond translating its framework's requests and responses. */
 export interface Kit {
@@ -46,8 +46,7 @@ export function createKit(partsFor: (header: Header) => RouteParts, settled: () 
       const query = target.indexOf('?');
       const path = query < 0 ? target : target.slice(0, query);
       // A proxy or a framework may have taken the base path off.
-      const match = site.routeAt(path) ?? (site.basePath ? site.routeAt(site.basePath + path) : undefined);
-      return match && ((request) => serveRoute(parts, match, request));
+      return handlerAt(parts, path) ?? (site.basePath ? handlerAt(parts, site.basePath + path) : undefined);
     },
     session: (header) => partsFor(header).sessionOf(header('cookie')),
     refusal: (visit, session, requirements) =>

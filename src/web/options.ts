@@ -1,9 +1,11 @@
 import type { ClientOptions } from '../client/options.js';
+import type { ApiOptions } from '../outgoing/api-table.js';
 import type { Store } from '../stores/store.js';
 import type { Schema } from '../support/schema.js';
 import type { IdTokenClaims } from '../verify/claims.js';
 import type { OnError } from './http/error-pages.js';
 import type { Login } from './providers/settings.js';
+import type { SpaOptions } from './spa/settings.js';
 
 /** The two usual claims need no schema here, since what the mapper gives is checked. */
 type RoleClaims<Claims> = IdTokenClaims &
@@ -17,8 +19,8 @@ export interface ProviderOptions<Claims = object, Userinfo = object, Data = obje
   scopes?: string | readonly string[];
   /** Ask for a refresh token, in the way that this provider wants. */
   refreshTokens?: boolean;
-  /** Origins that may receive the access token, besides the provider's own. A path is ignored. */
-  apis?: string | readonly string[];
+  /** Origins that may receive the access token, besides the provider's own, and APIs with a token of their own. */
+  apis?: string | readonly (string | ApiOptions)[];
   /** The APIs that the access token is asked for, by their names at the provider. */
   audience?: string | readonly string[];
   /** Added to every authorization request. `max_age` and `acr_values` are then checked in the ID token. */
@@ -70,6 +72,7 @@ interface AppOptions<Data> {
     logout?: string;
     backchannelLogout?: string;
     frontchannelLogout?: string;
+    session?: string;
   };
   session?: {
     /** Default 7 days. */
@@ -81,6 +84,7 @@ interface AppOptions<Data> {
     /** Ask the provider this often whether it still accepts the user, and for their claims. Off by default. */
     revalidateEvery?: number;
   };
+  spa?: SpaOptions;
   /** Replaces the error page of sign-in and logout. Return `undefined` to keep it. */
   onError?: OnError;
 }

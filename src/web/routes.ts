@@ -1,3 +1,4 @@
+import { isUnder } from '../transport/urls.js';
 import type { GuardParts } from './guards/user.js';
 import { errorAnswer } from './http/error-pages.js';
 import { json } from './http/responses.js';
@@ -9,11 +10,15 @@ import { logout } from './logout/logout.js';
 import type { Connection } from './providers/connection.js';
 import { callback } from './sign-in/callback.js';
 import { login } from './sign-in/login.js';
+import { withCors } from './spa/cors.js';
+import { proxy } from './spa/proxy.js';
+import { sessionRoute } from './spa/session-route.js';
+import type { ProxyRule } from './spa/settings.js';
 
 type PartsOf<Route> = Route extends (parts: infer Parts, request: Request) => unknown ? Parts : never;
 
 /** All that the routes of one host need between them. Each declares its own share. */
-export type RouteParts = GuardParts &
+export type RouteParts = { proxyRules: readonly ProxyRule[] } & GuardParts &
   PartsOf<typeof login> &
   PartsOf<typeof logout> &
   Omit<PartsOf<typeof callback>, 'connection'>;
@@ -36,21 +41,35 @@ function perProvider(
   };
 }
 
-const ROUTES: Record<RouteName, { methods: string[]; serve: Serve }> = {
+const ROUTES: Record<RouteName, { methods: string[]; serve: Serve; forScripts?: true }> = {
   login: { methods: ['GET'], serve: login },
   callback: { methods: ['GET', 'POST'], serve: perProvider(callback) },
-  logout: { methods: ['POST'], serve: logout },
+  logout: { methods: ['POST'], serve: logout, forScripts: true },
+  session: { methods: ['GET'], serve: sessionRoute, forScripts: true },
   backchannelLogout: { methods: ['POST'], serve: perProvider(backchannelLogout) },
   frontchannelLogout: { methods: ['GET'], serve: perProvider(frontchannelLogout) },
 };
 
-export async function serveRoute(
-  parts: RouteParts,
-  { route, provider }: RouteMatch,
-  request: Request,
-): Promise<Response> {
-  const { methods, serve } = ROUTES[route];
-  if (methods.includes(request.method)) return serve(parts, request, provider);
-  const message = `Use ${methods.join(' or ')}.`;
-  return json(405, { error: 'method_not_allowed', message }, { allow: methods.join(', ') });
+type Handler = (request: Request) => Promise<Response>;
+
+function named(parts: RouteParts, { route, provider }: RouteMatch): Handler {
+  const { methods, serve, forScripts } = ROUTES[route];
+  const handler: Handler = async (request) => {
+    if (methods.includes(request.method)) return serve(parts, request, provider);
+    const message = `Use ${methods.join(' or ')}.`;
+    return json(405, { error: 'method_not_allowed', message }, { allow: methods.join(', ') });
+  };
+  return forScripts && parts.answersScripts
+    ? (request) => withCors(parts.site, request, () => handler(request))
+    : handler;
+}
+
+/** The handler for a public path, if it is one of ours. */
+export function handlerAt(parts: RouteParts, path: string): Handler | undefined {
+  const { site, proxyRules } = parts;
+  const match = site.routeAt(path);
+  if (match) return named(parts, match);
+  const rule =
+    proxyRules.length > 0 && proxyRules.find(({ prefix }) => isUnder(path, site.basePath + prefix));
+  return rule ? (request) => withCors(site, request, () => proxy(parts, rule, request)) : undefined;
 }

@@ -12,6 +12,7 @@ import type { RoutePaths, SiteSettings } from './http/site.js';
 import type { AuthOptions } from './options.js';
 import { defaultsShape, IDENTITY_OPTIONS, namedSettings, PROVIDER_NAME } from './providers/named-settings.js';
 import { type ConnectionSettings, connectionSettings, connectionShape } from './providers/settings.js';
+import { spaSettings, spaShape } from './spa/settings.js';
 
 const DAY = 24 * 60 * 60;
 
@@ -50,6 +51,7 @@ const appShape = {
       logout: route('/auth/logout'),
       backchannelLogout: route('/auth/backchannel-logout'),
       frontchannelLogout: route('/auth/frontchannel-logout'),
+      session: route('/auth/session'),
     })
     .prefault({}),
   session: option
@@ -60,6 +62,7 @@ const appShape = {
       revalidateEvery: lifetime.optional(),
     })
     .prefault({}),
+  spa: spaShape.optional(),
   onError: option.callback<OnError>().optional(),
 };
 
@@ -103,9 +106,9 @@ function readBaseUrls(given: unknown, allowInsecureHttp: boolean): readonly [URL
 type Read = z.output<z.ZodObject<typeof appShape & typeof defaultsShape>>;
 
 /** A route of a feature that is off is not served, so that it cannot shadow one of the app's own. */
-function servedRoutes({ routes }: Read, frontChannel: boolean): RoutePaths {
-  const { frontchannelLogout, ...always } = routes;
-  const served = { ...always, ...(frontChannel && { frontchannelLogout }) };
+function servedRoutes({ routes, spa }: Read, frontChannel: boolean): RoutePaths {
+  const { frontchannelLogout, session, ...always } = routes;
+  const served = { ...always, ...(frontChannel && { frontchannelLogout }), ...(spa && { session }) };
   const paths = Object.values(served);
   if (new Set(paths).size < paths.length)
     throw option.badOption('routes', 'must have a different path for each');
@@ -120,6 +123,7 @@ function appSettings(read: Read, frontChannel: boolean, named: SiteSettings['nam
     routes: servedRoutes(read, frontChannel),
     cacheBytes: read.cacheBytes ?? Math.min(64 * MIB, getHeapStatistics().heap_size_limit / 8),
     logout: read.logout,
+    ...spaSettings(read.spa, read.allowInsecureHttp),
     named,
     trustProxy,
     store,

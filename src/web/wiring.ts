@@ -21,10 +21,12 @@ import { LoginLinks } from './sign-in/login-url.js';
 const NOBODY = Promise.resolve(undefined);
 
 function directoryOf(root: SessionRoot, app: AppSettings, providers: ProvidersSettings): Directory {
-  if ('only' in providers) return oneProvider(connect(root, providers.only));
+  // A target of the proxy may receive the token, as if `apis` listed it.
+  const targets = app.proxy.map(({ target }) => ({ url: target, coversOrigin: false }));
+  if ('only' in providers) return oneProvider(connect(root, providers.only, targets));
   const original = app.named?.original;
   const connectAs = (name: string, settings: ConnectionSettings) =>
-    connect(root, settings, name, name === original);
+    connect(root, settings, targets, name, name === original);
   if ('listed' in providers) {
     return listedProviders(
       providers.listed.map(({ name, settings }) => connectAs(name, settings)),
@@ -74,6 +76,8 @@ export function wire(app: AppSettings, providers: ProvidersSettings) {
     emit,
     restarts: new Restarts(),
     maxAge,
+    proxyRules: app.proxy,
+    answersScripts: app.isSpa,
     onError: app.onError,
     redirectUri: app.logout.redirectUri,
   };

@@ -32,7 +32,9 @@ const server = express()
   .set('env', 'test')
   .use(lanyard(auth))
   .get('/me', requireUser(), (req, res) => res.send(req.auth.user.sub))
-  .get('/call', requireUser(), async (req, res) => res.json(await req.auth.json(apiUrl, z.unknown())))
+  .get('/call', requireUser(), async (req, res) =>
+    res.json(await req.auth.json(req.query.url ?? apiUrl, z.unknown())),
+  )
   .get('/add/:item', requireUser(), async (req, res) =>
     res.json(await req.auth.update(({ items }) => ({ items: [...items, req.params.item] }))),
   )

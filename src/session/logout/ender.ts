@@ -9,6 +9,7 @@ import type { IdToken } from '../../tokens/tokens.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records, Stored } from '../records/records.js';
 import { claim, type Storage } from '../records/storage.js';
+import { postNotice } from './notices.js';
 import type { Revocable, Revoker } from './revoker.js';
 
 /** How long a logout waits for the provider. After that, the revocation goes on without it. */
@@ -147,6 +148,7 @@ export class SessionEnder {
     ).catch(() => true);
     if (isFirst) emit({ type: 'logout', sessionId: id, sub: record.signIn.sub, reason });
     const revoked = revoke && (removed || isFirst) ? revoker.revoke(record, revoke) : Promise.resolve();
+    if (isFirst) await postNotice(storage.store, id).catch(() => {});
     return { idToken: record.idToken, data: record.data, isFirst, revoked };
   }
 }

@@ -1,13 +1,31 @@
 import type { DpopKey } from '../../provider/dpop.js';
+import { NO_ACCESS } from '../../provider/grants.js';
 import { isObject } from '../../support/schema.js';
 import { AccessToken, IdToken, RefreshToken } from '../../tokens/tokens.js';
 import type { Claims } from '../../verify/claims.js';
+
+/** One access token. The record itself is the slot of the sign-in's token. */
+export interface Slot<Access = AccessToken> {
+  access: { token: Access; expiresAt?: number; renewAt?: number };
+  /** Counts this token's renewals. */
+  generation: number;
+  /** The last refresh failed in this way, and the next must wait. */
+  backoff?: {
+    /** By its writer's clock. With `inStore`, a marker in the store tells the time left, by a clock that all share. */
+    until: number;
+    inStore?: boolean;
+    failures: number;
+    code: string;
+    message: string;
+    providerError?: string;
+  };
+}
 
 /**
  * Record format 1. Released versions have stored this shape: add only optional fields. Unknown fields are kept, so
  * that an older process does not drop what a newer one wrote. Times are milliseconds, except inside `signIn`.
  */
-export interface Format1<Id, Access, Refresh> {
+export interface Format1<Id, Access, Refresh> extends Slot<Access> {
   version: 1;
   createdAt: number;
   /** From the first ID token. No refresh changes these: a refresh is not an authentication. */
@@ -33,23 +51,15 @@ export interface Format1<Id, Access, Refresh> {
   /** A hash of each claim that userinfo last gave, or `refused` if it has not even taken the token of the sign-in. */
   lastUserinfo?: 'refused' | Record<string, string>;
   scopes: readonly string[];
-  access: { token: Access; expiresAt?: number; renewAt?: number };
   refreshToken?: Refresh;
   refreshLife?: { renewAt: number; expiresAt: number };
   dpopKey?: DpopKey;
-  generation: number;
   /** Set from just before the refresh token is spent until the outcome is saved. */
   mark?: { owner: string; beat: number };
-  /** The last refresh failed in this way, and the next must wait. */
-  backoff?: {
-    /** By its writer's clock. With `inStore`, a marker in the store tells the time left, by a clock that all share. */
-    until: number;
-    inStore?: boolean;
-    failures: number;
-    code: string;
-    message: string;
-    providerError?: string;
-  };
+  /** The tokens of APIs that have their own, by `ApiGrant.key`. */
+  apis?: Record<string, Slot<Access>>;
+  /** The key of the API whose token the last refresh was for, if it was for one. */
+  lastApi?: string;
   checkedAt?: number;
   /** The app's own JSON. */
   data?: unknown;
@@ -60,17 +70,26 @@ export interface Format1<Id, Access, Refresh> {
 export type SessionRecord = Readonly<Format1<IdToken, AccessToken, RefreshToken>>;
 type Encoded = Format1<string, string, string>;
 
+function mapTokens<From, To>(apis: Record<string, Slot<From>> | undefined, convert: (token: From) => To) {
+  const converted = (slot: Slot<From>) => ({
+    ...slot,
+    access: { ...slot.access, token: convert(slot.access.token) },
+  });
+  return apis && Object.fromEntries(Object.entries(apis).map(([key, slot]) => [key, converted(slot)]));
+}
+
 /** The seal shows that Lanyard wrote `value`, so its version tells its shape. */
 export function decodeRecord(value: unknown): SessionRecord | undefined {
   if (!isObject(value) || value.version !== 1) return undefined;
   const record = value as unknown as Encoded;
-  const { idToken, access, refreshToken, scopes } = record;
+  const { idToken, access, refreshToken, scopes, apis } = record;
   return {
     ...record,
     scopes: Object.freeze(scopes),
     idToken: new IdToken(idToken),
     access: { ...access, token: new AccessToken(access.token) },
     refreshToken: refreshToken === undefined ? undefined : new RefreshToken(refreshToken),
+    apis: mapTokens(apis, (token) => new AccessToken(token)),
   };
 }
 
@@ -80,5 +99,20 @@ export function encodeRecord(record: SessionRecord): Encoded {
     idToken: record.idToken.reveal(),
     access: { ...record.access, token: record.access.token.reveal() },
     refreshToken: record.refreshToken?.reveal(),
+    apis: mapTokens(record.apis, (token) => token.reveal()),
   };
+}
+
+/** The slot of the API with this key, or with none that of the sign-in's token. */
+export function slotOf(record: SessionRecord, api: string | undefined): Slot {
+  return api === undefined ? record : (record.apis?.[api] ?? { access: NO_ACCESS, generation: 0 });
+}
+
+export function withSlot(
+  record: SessionRecord,
+  api: string | undefined,
+  changes: Partial<Slot>,
+): SessionRecord {
+  if (api === undefined) return { ...record, ...changes };
+  return { ...record, apis: { ...record.apis, [api]: { ...slotOf(record, api), ...changes } } };
 }

@@ -2,20 +2,17 @@ import { isDeepStrictEqual } from 'node:util';
 import { LanyardError } from '../../errors.js';
 import type { Permit, Throttle } from '../../support/throttle/throttle.js';
 import { type Background, sleep } from '../../support/waiting.js';
-import type { SessionRecord } from '../records/format.js';
+import { type SessionRecord, slotOf } from '../records/format.js';
 import type { Records } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
 import type { Backoffs } from './backoff.js';
 import { acquireLease, LEASE_MS, type Lease } from './lease.js';
+import { isMet, type Need, sessionEnded } from './need.js';
 
 /** Longer than the 2.2 s that Redis clients may take to reconnect, plus one attempt to save. */
 const MARK_WAIT = { polls: 25, intervalMs: 100 };
 /** However many sessions wait for other processes, they poll about 200 times a second between them. */
 const POLL_MS = { early: 15, later: 100, perSession: 5 };
-
-export function sessionEnded(why = 'The session has ended.', providerError?: string): LanyardError {
-  return new LanyardError('login_required', `${why} The user must sign in again.`, { providerError });
-}
 
 /** The right to spend a refresh token: the record that carries our mark, and what its request needs. */
 export interface Turn {
@@ -36,7 +33,7 @@ interface Parts {
   background: Background;
 }
 
-/** Decides, across processes, who may spend a session's refresh token. */
+/** Decides, across processes, who may spend a session's refresh token. All of its APIs share that token, and one lease. */
 export class RefreshCoordinator {
   readonly #parts: Parts;
   #polling = 0;
@@ -46,26 +43,26 @@ export class RefreshCoordinator {
   }
 
   /**
-   * Gives a record newer than `generation`: another's, or else the result of `spend`. The throttle comes before the
+   * Gives a record that meets the need: another's, or else the result of `spend`. The throttle comes before the
    * lease, so that sessions in its queue cost the store nothing.
    */
   async coordinate(
-    id: string,
-    generation: number,
+    need: Need,
     isWanted: () => boolean,
     spend: (turn: Turn) => Promise<SessionRecord>,
   ): Promise<SessionRecord> {
     const { storage, backoffs, throttle } = this.#parts;
+    const { id, api } = need;
     const key = storage.keys.of('lease', id);
     const started = Date.now();
     for (let isFirst = true; isWanted(); isFirst = false) {
       const record = await this.#read(id);
-      if (record.generation !== generation) return record;
-      await backoffs.check(id, record.backoff);
+      if (isMet(need, record)) return record;
+      await backoffs.check(need, slotOf(record, api?.key).backoff);
 
       if ((isFirst && !record.mark) || !(await storage.store.get(key))) {
         const permit = await throttle.acquire('normal', isWanted);
-        const result = await this.#tryTurn(id, key, generation, permit, spend).finally(permit.release);
+        const result = await this.#tryTurn(need, key, permit, spend).finally(permit.release);
         if (result) return result;
       }
       const base = Date.now() - started < 2_000 ? POLL_MS.early : POLL_MS.later;
@@ -79,18 +76,18 @@ export class RefreshCoordinator {
   }
 
   async #tryTurn(
-    id: string,
+    need: Need,
     key: string,
-    generation: number,
     permit: Permit,
     spend: (turn: Turn) => Promise<SessionRecord>,
   ): Promise<SessionRecord | undefined> {
     const { storage, records, background } = this.#parts;
+    const { id } = need;
     const lease = await acquireLease(storage.store, key, (owner) => this.#heartbeat(id, owner));
     if (!lease) return undefined;
     try {
-      const marked = await this.#mark(id, generation, lease.owner);
-      if (marked?.mark?.owner !== lease.owner) return marked?.generation === generation ? undefined : marked;
+      const marked = await this.#mark(need, lease.owner);
+      if (marked?.mark?.owner !== lease.owner) return marked && isMet(need, marked) ? marked : undefined;
       return await spend({ marked, permit, beforeSend: () => this.#confirm(id, lease) });
     } catch (error) {
       if (!(error instanceof TurnLost)) throw error;
@@ -119,14 +116,16 @@ export class RefreshCoordinator {
   }
 
   /** The mark is there unless the record moved on first. */
-  async #mark(id: string, generation: number, owner: string): Promise<SessionRecord | undefined> {
+  async #mark(need: Need, owner: string): Promise<SessionRecord | undefined> {
+    const { id, api } = need;
     // Read again: the last holder may have finished between our first read and our lease.
     const first = await this.#read(id);
-    if (first.generation !== generation) return first;
-    await this.#parts.backoffs.check(id, first.backoff);
+    if (isMet(need, first)) return first;
+    const backoffOf = (record: SessionRecord) => slotOf(record, api?.key).backoff;
+    await this.#parts.backoffs.check(need, backoffOf(first));
     const found = first.mark;
-    const isUntouched = ({ generation, mark, backoff }: SessionRecord) =>
-      generation === first.generation && isDeepStrictEqual([mark, backoff], [found, first.backoff]);
+    const isUntouched = (record: SessionRecord) =>
+      !isMet(need, record) && isDeepStrictEqual([record.mark, backoffOf(record)], [found, backoffOf(first)]);
 
     // Another's mark: they lost the lease to an outage and may hold the new tokens, or they died. Give them time
     // to save. Counted in reads, since time in which the store hangs is no use to them either.

@@ -1,37 +1,59 @@
+import { LanyardError } from '../../errors.js';
+import type { ApiGrant } from '../../outgoing/api-table.js';
 import { PAUSE_MS, type RenewableToken, type TokenState } from '../../outgoing/token-source.js';
-import type { SessionRecord } from '../records/format.js';
+import { type SessionRecord, slotOf } from '../records/format.js';
 import type { Records } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
-import { sessionEnded } from './coordinator.js';
+import { sessionEnded, slotName } from './need.js';
 import type { Refresher } from './refresher.js';
+import type { Rivalry } from './rivalry.js';
+import type { WriteRetrier } from './write-retrier.js';
 
-function stateOf({ access, dpopKey, generation, refreshToken, mark }: SessionRecord): TokenState {
-  return { access, dpopKey, generation, renewable: refreshToken !== undefined, renewing: mark !== undefined };
+interface Parts {
+  storage: Storage;
+  records: Records;
+  refresher: Refresher;
+  retrier: Pick<WriteRetrier, 'isPending'>;
+  rivalry: Rivalry;
+}
+
+function stateOf(record: SessionRecord, api: string | undefined): TokenState {
+  const { access, generation } = slotOf(record, api);
+  const { dpopKey, refreshToken, mark, lastApi } = record;
+  return {
+    access,
+    dpopKey,
+    generation,
+    renewable: refreshToken !== undefined,
+    renewing: mark !== undefined,
+    isOvertaken: lastApi !== api,
+  };
 }
 
 /** A session's tokens are read from the store for every call: a `Session` object may outlive them, or the session. */
-export function sessionToken(
-  { store, keys }: Storage,
-  records: Records,
-  refresher: Refresher,
-  id: string,
-): RenewableToken {
-  const pauseKey = (origin: string) => keys.of('pause', `${id} ${origin}`);
+export function sessionToken(parts: Parts, id: string, api?: ApiGrant): RenewableToken {
+  const { storage, records, refresher, retrier, rivalry } = parts;
+  const pauseKey = (origin: string) => storage.keys.of('pause', `${slotName({ id, api })} ${origin}`);
   return {
     async read() {
       const stored = await records.read(id);
       if (!stored) throw sessionEnded();
-      return stateOf(stored.record);
+      return stateOf(stored.record, api?.key);
     },
-    renew: async (stale, wait) => stateOf(await refresher.refresh(id, stale.generation, wait)),
-    obstacle: () => refresher.obstacle(id),
-    pause: async (origin) => void (await store.add(pauseKey(origin), '1', PAUSE_MS)),
-    isPaused: async (origin) => (await store.get(pauseKey(origin))) !== undefined,
+    async renew({ generation, isOvertaken, access: { renewAt = Number.POSITIVE_INFINITY } }, wait) {
+      const need = { id, api, generation };
+      if (isOvertaken && Date.now() < renewAt) rivalry.admit(need);
+      return stateOf(await refresher.refresh(need, wait), api?.key);
+    },
+    obstacle: () =>
+      retrier.isPending(id)
+        ? new LanyardError('store_unavailable', 'The new tokens are held until the session store takes them.')
+        : undefined,
+    overtaken: (outcome) => (outcome === 'survived' ? rivalry.clear(id) : rivalry.warn()),
+    async pause(origin) {
+      if (api?.parameters.audience) rivalry.warn();
+      await storage.store.add(pauseKey(origin), '1', PAUSE_MS);
+    },
+    isPaused: async (origin) => (await storage.store.get(pauseKey(origin))) !== undefined,
   };
-}
-
-/** For the moment between redeeming the code and storing the session. */
-export function fixedToken(record: SessionRecord): RenewableToken {
-  const read = async () => ({ ...stateOf(record), renewable: false });
-  return { read, renew: read, pause: async () => {}, isPaused: async () => false };
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { hasCode, LanyardError } from '../../errors.js';
 import { timed } from '../../events.js';
 import type { ApiClient, Apis } from '../../outgoing/api.js';
-import { TokenSource } from '../../outgoing/token-source.js';
+import { fixedSource } from '../../outgoing/granted-token.js';
 import { fetchUserinfo, typedUserinfo } from '../../outgoing/userinfo.js';
 import { createDpopKey, type DpopKey } from '../../provider/dpop.js';
 import { redeemCode, type Tokens } from '../../provider/grants.js';
@@ -23,7 +23,6 @@ import type { SessionRecord } from '../records/format.js';
 import type { Keyspace } from '../records/keyspace.js';
 import type { Records } from '../records/records.js';
 import { userClaims } from '../records/user-claims.js';
-import { fixedToken } from '../refresh/session-token.js';
 
 interface Parts {
   provider: Provider;
@@ -48,6 +47,8 @@ export interface SignIn {
   maxAge?: number;
   acr?: string[];
   scopes: readonly string[];
+  /** For the token endpoint, where the sign-in has also asked for the scopes of other APIs. */
+  firstScope: string | undefined;
   mergeUserinfo: boolean;
   /** The session cookie that this browser has now, if it is from this provider. */
   currentCookie: string | undefined;
@@ -68,10 +69,15 @@ export interface Admitting extends Pick<ApiClient, 'fetch' | 'json'> {
 
 async function redeem(
   provider: Provider,
-  { code, redirectUri, verifier }: SignIn,
+  { code, redirectUri, verifier, firstScope }: SignIn,
   dpopKey: DpopKey | undefined,
 ) {
-  const parameters = { code, redirect_uri: redirectUri, code_verifier: verifier };
+  const parameters = {
+    code,
+    redirect_uri: redirectUri,
+    code_verifier: verifier,
+    ...(firstScope && { scope: firstScope }),
+  };
   const result = await redeemCode(provider, parameters, dpopKey);
   if (result.outcome === 'granted') return result;
   if (result.outcome === 'failed') throw result.error;
@@ -114,7 +120,7 @@ async function consultUserinfo(
   record: SessionRecord,
   merges: boolean,
 ): Promise<SessionRecord> {
-  const source = new TokenSource(fixedToken(record), provider.http.timeoutMs);
+  const source = fixedSource(provider, record);
   const userinfo = merges
     ? withoutProtocolClaims(await fetchUserinfo(provider, source, record.signIn.sub))
     : undefined;
@@ -127,14 +133,22 @@ async function admit(
   signIn: SignIn,
   record: SessionRecord,
 ): Promise<object | undefined> {
-  const source = new TokenSource(fixedToken(record), provider.http.timeoutMs);
+  const source = fixedSource(provider, record);
+  const { fetch, json } = apis.clientFor((grant) => {
+    if (grant)
+      throw new LanyardError(
+        'invalid_config',
+        'An API with a token of its own can be called only once the session exists, not in onLogin.',
+      );
+    return source;
+  });
   let given: object | undefined;
   await signIn.admit({
     user: await applyClaimsSchema(provider.settings.claims, userClaims(record)),
     scopes: [...record.scopes],
     hasRefreshToken: record.refreshToken !== undefined,
-    fetch: (input, init) => apis.fetch(source, input, init),
-    json: (input, schema, init) => apis.json(source, input, schema, init),
+    fetch,
+    json,
     userinfo: () => typedUserinfo(provider, source, record.signIn.sub),
     setData(data) {
       if (!isObject(data)) throw new LanyardError('invalid_data', 'setData needs an object.');

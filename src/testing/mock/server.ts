@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage } from 'node:http';
+import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
@@ -7,10 +7,9 @@ import { toRequest } from '../../adapters/node-bridge.js';
 
 /** Serves a `Request` handler on loopback. Bodies are streamed, so an interceptor can trickle or never end. */
 export async function listen(port: number, serve: (request: Request) => Promise<Response>) {
-  const answer = async (req: IncomingMessage) => serve(toRequest(req, origin + req.url));
   const server = createServer(async (req, res) => {
     try {
-      const response = await answer(req);
+      const response = await serve(toRequest(req, res, origin + req.url));
       res.writeHead(response.status, [...response.headers].flat());
       if (response.body) await pipeline(Readable.from(response.body), res);
       else res.end();

@@ -2,6 +2,7 @@ import type { Client } from '../../client/client.js';
 import { LanyardError } from '../../errors.js';
 import { readRequirements, type TokenRequirements } from '../../incoming/access-token.js';
 import type { TokenInfo } from '../../provider/introspection.js';
+import { isSendable } from '../../tokens/tokens.js';
 import { json, retryHeader } from '../http/responses.js';
 
 /**
@@ -40,9 +41,7 @@ export function bearerGuard(client: Client, requirements: TokenRequirements): Be
     }
     try {
       const token = authorization.slice('bearer'.length).trim();
-      // Wider than RFC 6750's b64token, which real tokens do not keep to.
-      if (!/^[\x21-\x7e]+$/.test(token))
-        throw new LanyardError('invalid_token', 'The bearer token is malformed.');
+      if (!isSendable(token)) throw new LanyardError('invalid_token', 'The bearer token is malformed.');
       return { token: await client.verifyAccessToken(token, wanted) };
     } catch (error) {
       if (error instanceof LanyardError) return { refusal: refusal(error, wanted.scopes) };

@@ -20,8 +20,10 @@ export interface GuardParts extends Host {
 
 /** Where a visitor is to land after signing in: for a script or a form, that is the page that it is on. */
 function pageOf(site: Site, visit: Visit): string {
-  if (isNavigation(visit) || isPrefetch(visit.header)) return site.publicPath(visit.target);
-  return visit.header('referer') ?? site.home;
+  const { header, method, target } = visit;
+  const isLink = isPrefetch(header) || (method === 'GET' && header('hx-boosted') === 'true');
+  if (isNavigation(visit) || isLink) return site.publicPath(target);
+  return header('hx-current-url') ?? header('referer') ?? site.home;
 }
 
 export function signInUrl(
@@ -49,7 +51,7 @@ function turnAway(
   requirements: Requirements,
 ): Response {
   const url = signInUrl(parts, pageOf(parts.site, visit), session, requirements);
-  return isNavigation(visit) ? redirect(visit.method, url) : loginRequired(url);
+  return isNavigation(visit) ? redirect(visit.method, url) : loginRequired(visit.header, url);
 }
 
 function forbid(

@@ -2,7 +2,7 @@ import { LanyardError } from '../../errors.js';
 import type { Emit } from '../../events.js';
 import { escapeHtml, json, type Link, linkTo, page, publicMessage, retryHeader } from './responses.js';
 import type { Site } from './site.js';
-import type { Visit } from './visit.js';
+import { type Visit, visitOf } from './visit.js';
 
 export type OnError = (
   error: LanyardError,
@@ -39,9 +39,15 @@ export function loginFailed(
   return errorPage(parts, request, error, 'Sign-in did not finish', linkTo(next));
 }
 
-export function logoutFailed(parts: ErrorPageParts, request: Request, error: unknown): Promise<Response> {
+export async function logoutFailed(
+  parts: ErrorPageParts,
+  request: Request,
+  error: unknown,
+  isScript: boolean,
+): Promise<Response> {
   if (!(error instanceof LanyardError)) throw error;
   parts.emit({ type: 'failure', operation: 'logout', error });
+  if (isScript) return errorAnswer(undefined, error, visitOf(request));
   const form = `<form method="post" action="${escapeHtml(parts.site.url('logout'))}"><button>Try again</button></form>`;
   return errorPage(parts, request, error, 'You may still be signed in', form);
 }

@@ -1,4 +1,3 @@
-import { isObject } from '../../support/schema.js';
 import { KIB, readText } from '../../transport/body.js';
 import { json } from './responses.js';
 
@@ -18,14 +17,4 @@ export async function readForm(request: Request, timeoutMs: number): Promise<URL
 export function single(parameters: URLSearchParams, name: string): string | undefined {
   const values = parameters.getAll(name);
   return values.length === 1 ? values[0] : undefined;
-}
-
-/** A form as it was sent, from what a body parser made of it. */
-export function formAgain(parsed: unknown): string | Uint8Array | URLSearchParams {
-  if (typeof parsed === 'string' || parsed instanceof Uint8Array) return parsed;
-  const form = new URLSearchParams();
-  for (const [name, values] of Object.entries(isObject(parsed) ? parsed : {})) {
-    for (const value of [values].flat()) if (typeof value === 'string') form.append(name, value);
-  }
-  return form;
 }

@@ -2,7 +2,8 @@ import { KIB } from '../../transport/body.js';
 import { withoutNulls } from '../../transport/spelling.js';
 import { parseUrl } from '../../transport/urls.js';
 
-export type RouteName = 'login' | 'callback' | 'logout' | 'backchannelLogout' | 'frontchannelLogout';
+export type RouteName =
+  'login' | 'callback' | 'logout' | 'backchannelLogout' | 'frontchannelLogout' | 'session';
 /** The routes that are served. */
 export type RoutePaths = Partial<Record<RouteName, string>>;
 
@@ -16,6 +17,8 @@ export interface RouteMatch {
 
 export interface SiteSettings {
   routes: RoutePaths;
+  /** The app's other origins. */
+  origins: readonly string[];
   /** Set if the app has `providers`. `original` keeps the addresses without a name. */
   named: { original: string | undefined } | undefined;
 }
@@ -66,6 +69,10 @@ export class Site {
     return this.url('callback') + (provider === this.#settings.named?.original ? '' : `/${provider}`);
   }
 
+  isSibling(origin: string | null | undefined): origin is string {
+    return this.#settings.origins.some((sibling) => sibling === origin);
+  }
+
   /** Whether the value of a `Host` header names this site. */
   isAt(host: string | null | undefined): boolean {
     const scheme = this.origin.slice(0, this.origin.indexOf(':'));
@@ -81,17 +88,19 @@ export class Site {
     return isUnderBase || !target.startsWith('/') ? target : this.basePath + target;
   }
 
-  /** Where `returnTo` leads, as a path on our origin; the home page if it leads anywhere else. */
+  /** Where `returnTo` leads, as a path on our origin or a URL on another of the app's; the home page if it leads anywhere else. */
   returnPath(returnTo: string | null | undefined): string {
     const url = returnTo && returnTo.length <= KIB ? parseUrl(returnTo, this.origin + this.home) : undefined;
-    if (!url?.href.startsWith(`${this.origin}/`) || this.routeAt(url.pathname)) return this.home;
-    const path = url.href.slice(this.origin.length);
+    const isOurs = url?.href.startsWith(`${this.origin}/`);
+    const isSibling = this.#settings.origins.some((origin) => url?.href.startsWith(`${origin}/`));
+    if (!url || (isOurs ? this.routeAt(url.pathname) : !isSibling)) return this.home;
+    const path = url.href.slice(isOurs ? this.origin.length : 0);
     // Measured again as it will be stored, since escaping can make it several times as long.
     return JSON.stringify(path).length - 2 <= KIB && !path.startsWith('//') ? path : this.home;
   }
 
   /** The address of what `returnPath` gave. */
   absolute(returnPath: string): string {
-    return this.origin + returnPath;
+    return returnPath.startsWith('/') ? this.origin + returnPath : returnPath;
   }
 }

@@ -32,17 +32,18 @@ export function isPrefetch(header: Header): boolean {
   );
 }
 
-export function isNavigation({ method, header }: Visit): boolean {
-  if (
-    (method !== 'GET' && method !== 'HEAD') ||
-    isPrefetch(header) ||
-    header('x-requested-with') === 'XMLHttpRequest'
-  ) {
-    return false;
-  }
+export const isHtmx = (header: Header) => header('hx-request') === 'true';
+
+/** Whether the browser will show the answer as a page, and not hand it to a script. */
+export function loadsPage(header: Header): boolean {
+  if (isPrefetch(header) || isHtmx(header) || header('x-requested-with') === 'XMLHttpRequest') return false;
   if (header('sec-fetch-mode') === 'navigate') return true;
   // Browsers send fetch metadata only to secure origins.
   return (
     (header('sec-fetch-dest') ?? 'document') === 'document' && (header('accept') ?? '').includes('text/html')
   );
+}
+
+export function isNavigation({ method, header }: Visit): boolean {
+  return (method === 'GET' || method === 'HEAD') && loadsPage(header);
 }

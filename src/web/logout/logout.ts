@@ -6,6 +6,7 @@ import { parseUrl } from '../../transport/urls.js';
 import { type ErrorPageParts, logoutFailed } from '../http/error-pages.js';
 import type { Host } from '../http/hosts.js';
 import { json, redirect } from '../http/responses.js';
+import { isHtmx, loadsPage, visitOf } from '../http/visit.js';
 import type { Connection } from '../providers/connection.js';
 import { type Directory, nameIn } from '../providers/directory.js';
 import { QUIET_SECONDS, quietFlag } from '../sign-in/silent.js';
@@ -14,6 +15,8 @@ interface Parts extends ErrorPageParts, Host {
   directory: Directory;
   /** Where a user lands whose provider is not known. */
   redirectUri: string | undefined;
+  /** With `spa`, a script is told where to go, since it cannot follow a redirect to the provider. */
+  answersScripts: boolean;
 }
 
 /** A browser always says where a POST came from. A request that says nothing is from no browser, so is no forgery. */
@@ -42,9 +45,12 @@ async function providerPage(
 
 export async function logout(parts: Parts, request: Request): Promise<Response> {
   const { site, cookies, directory } = parts;
-  if (!isSameOrigin(request, site.origin)) {
+  const { header } = visitOf(request);
+  const origin = header('origin');
+  if (!isSameOrigin(request, site.origin) && !site.isSibling(origin)) {
     return json(403, { error: 'forbidden', message: `Logout must be posted from ${site.origin}.` });
   }
+  const isScript = isHtmx(header) || (parts.answersScripts && !loadsPage(header));
   try {
     const cookie = cookies.session(request.headers.get('cookie'));
     const connection = directory.only ?? (cookie ? await directory.find(nameIn(cookie)) : undefined);
@@ -55,13 +61,22 @@ export async function logout(parts: Parts, request: Request): Promise<Response> 
       awaitRevocations([ended]),
     ]);
     const redirectUri = connection ? connection.settings.logout.redirectUri : parts.redirectUri;
-    const location = next ?? new URL(redirectUri ?? site.absolute(site.home));
+    const location =
+      next ?? new URL(redirectUri ?? (site.isSibling(origin) ? origin : site.absolute(site.home)));
     // Only a browser could be signed in again silently.
     const isBrowser = request.headers.has('accept') || request.headers.has('sec-fetch-site');
     const quiet = isBrowser ? [quietFlag(parts).set(QUIET_SECONDS)] : [];
-    return redirect('POST', location.href, [cookies.clear(cookies.sessionName), ...quiet]);
+    const cleared = [cookies.clear(cookies.sessionName), ...quiet];
+    if (!isScript) return redirect('POST', location.href, cleared);
+    const response = json(
+      200,
+      { logoutUrl: location.href },
+      isHtmx(header) ? { 'hx-redirect': location.href } : {},
+    );
+    for (const each of cleared) response.headers.append('set-cookie', each);
+    return response;
   } catch (error) {
     // The cookie stays, or the user could not try again.
-    return logoutFailed(parts, request, error);
+    return logoutFailed(parts, request, error, isScript);
   }
 }

@@ -1,5 +1,6 @@
 import { type Client, clientFor } from '../../client/client.js';
 import { GOOGLE } from '../../discovery/issuer.js';
+import { type ApiEntry, ApiTable } from '../../outgoing/api-table.js';
 import { createProvider, type Provider } from '../../provider/provider.js';
 import type { SessionLayer, SessionRoot } from '../../session/layer.js';
 import type { ConnectionSettings } from './settings.js';
@@ -18,15 +19,17 @@ export interface Connection {
 export function connect(
   root: SessionRoot,
   settings: ConnectionSettings,
+  targets: ApiEntry[],
   name?: string,
   isOriginal = true,
 ): Connection {
   const provider = createProvider(settings.client, name);
+  const listed = new ApiTable(settings.apis);
   const roles = settings.roles ?? settings.client.quirks.roles;
   const layer = root.layerFor(provider, {
     name,
     isOriginal,
-    apis: settings.apis,
+    apis: [...settings.apis, ...targets.filter(({ url }) => !listed.find(url))],
     // Google ends all of a user's tokens with any one, and so their sessions on other devices.
     revoke: settings.logout.revoke ?? settings.client.issuer !== GOOGLE,
     roles: roles && ((user) => roles(user, name)),

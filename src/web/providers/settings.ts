@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { clientSettings, clientShape } from '../../client/options.js';
 import type { ApiClient } from '../../outgoing/api.js';
+import { apiEntries } from '../../outgoing/api-table.js';
 import * as option from '../../support/options.js';
 import type { IdTokenClaims, UserClaims } from '../../verify/claims.js';
 
@@ -51,7 +52,7 @@ export const connectionShape = {
   ...clientShape,
   scopes: option.scopeList.default(['openid', 'profile', 'email']),
   refreshTokens: option.flag.default(false),
-  apis: option.list(option.url).default([]),
+  apis: apiEntries.default([]),
   audience: option.list(option.text).default([]),
   authorizationParams: parameters.default({}),
   loginParams: option

@@ -31,6 +31,8 @@ function lateClient(find: Find): Client {
     verifyLogoutToken: async (...args) => (await client()).verifyLogoutToken(...args),
     introspect: async (...args) => (await client()).introspect(...args),
     verifyAccessToken: async (...args) => (await client()).verifyAccessToken(...args),
+    userinfo: async (...args) => (await client()).userinfo(...args),
+    onBehalfOf: (...args) => lateService(find, (found) => found.onBehalfOf(...args)),
     revoke: async (...args) => (await client()).revoke(...args),
     service: (...args) => lateService(find, (found) => found.service(...args)),
   };

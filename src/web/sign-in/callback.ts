@@ -76,13 +76,16 @@ async function finish(
   if (!provider.trust.hmacKey) await provider.trust.keys.warmUp();
 
   const standing = standingRequest(settings, await provider.discovery.metadata());
+  const scopes = scopesOf(standing.scopes, attempt, await sessionFor(parts, request, attempt));
   const cookie = await layer.signIn({
     ...attempt,
     ...(await replaced(parts, request)),
     code,
     ttlMs: ATTEMPT_MS,
     redirectUri: site.callbackUrl(name),
-    scopes: scopesOf(standing.scopes, attempt, await sessionFor(parts, request, attempt)),
+    scopes,
+    // Entra ID refuses to redeem a code for the scopes of several APIs at once.
+    firstScope: standing.apiScopes.length > 0 ? scopes.join(' ') : undefined,
     mergeUserinfo: settings.mergeUserinfo,
     admit: admission(connection, attempt, request),
   });

@@ -7,6 +7,7 @@ import { asWords } from '../../transport/spelling.js';
 import { authenticationChecks } from '../../verify/checks.js';
 import { json, type Link } from '../http/responses.js';
 import type { Site } from '../http/site.js';
+import { type Header, isHtmx } from '../http/visit.js';
 import { checkAuthorizationParams, parameters } from '../providers/settings.js';
 
 const MAX_LINK_LENGTH = KIB;
@@ -94,6 +95,7 @@ export function readLoginOptions(given: unknown = {}): { returnTo?: string; wish
   throw new LanyardError('invalid_config', 'The "params" and "scopes" of loginUrl must fit in 1 KiB.');
 }
 
-export function loginRequired(loginUrl: string): Response {
-  return json(401, { error: 'login_required', message: 'Sign in to continue.', loginUrl });
+export function loginRequired(header: Header, loginUrl: string): Response {
+  const body = { error: 'login_required', message: 'Sign in to continue.', loginUrl };
+  return json(401, body, isHtmx(header) ? { 'hx-redirect': loginUrl } : {});
 }

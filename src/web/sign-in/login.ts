@@ -5,7 +5,7 @@ import { type ErrorPageParts, loginFailed } from '../http/error-pages.js';
 import { forwardedHost, type Host } from '../http/hosts.js';
 import { redirect } from '../http/responses.js';
 import type { Site } from '../http/site.js';
-import { type Header, isPrefetch, visitOf } from '../http/visit.js';
+import { type Header, isHtmx, isPrefetch, visitOf } from '../http/visit.js';
 import type { Directory } from '../providers/directory.js';
 import type { Attempts } from './attempts.js';
 import { chooser } from './chooser.js';
@@ -33,9 +33,10 @@ function moveToSite(site: Site, header: Header, query: URLSearchParams): Respons
 export async function login(parts: Parts, request: Request): Promise<Response> {
   const { site, directory, links } = parts;
   const { header } = visitOf(request);
-  // An error status makes the browser throw the prefetch away, and ask again on a real click.
-  if (isPrefetch(header)) return loginRequired(site.url('login'));
+  // An error status makes the browser throw the prefetch away, and ask again on a real click. Nor can htmx follow
+  // a redirect to the provider.
   const query = new URL(request.url).searchParams;
+  if (isPrefetch(header) || isHtmx(header)) return loginRequired(header, site.url('login', query));
   const move = moveToSite(site, header, query);
   if (move) return move;
 

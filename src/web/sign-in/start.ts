@@ -47,14 +47,13 @@ export async function startSignIn(
   };
 
   const standing = standingRequest(settings, metadata);
-  const scopes = scopesOf(standing.scopes, intent, session);
+  const scopes = scopesOf([...standing.scopes, ...standing.apiScopes], intent, session);
   if (scopes.includes(OFFLINE_ACCESS) && isKeycloak(metadata)) {
     provider.warnOnce('offline_access', OFFLINE_ACCESS_ON_KEYCLOAK);
   }
   const { state, nonce, verifier, maxAge, acr, silent } = attempt;
-  const parameters = {
+  const parameters = new URLSearchParams({
     ...standing.params,
-    ...(settings.audience.length > 0 && { audience: settings.audience.join(' ') }),
     ...intent.params,
     ...(silent && { prompt: 'none' }),
     ...(maxAge !== undefined && { max_age: String(maxAge) }),
@@ -66,7 +65,9 @@ export async function startSignIn(
     nonce,
     code_challenge: digest(verifier),
     code_challenge_method: 'S256',
-  };
+  });
+  for (const resource of standing.resources)
+    if (!parameters.has('resource', resource)) parameters.append('resource', resource);
   try {
     const url = await authorizationUrl(provider, parameters, settings.par);
     return redirect(request.method, url.href, attempts.add(request.headers.get('cookie'), attempt));

@@ -11,7 +11,7 @@ import { signedIn } from '../../support/world.js';
 const INSTANCES = 3;
 const instance = fc.nat(INSTANCES - 1);
 const action = fc.oneof(
-  { weight: 8, arbitrary: fc.record({ type: fc.constant('call'), instance }) },
+  { weight: 8, arbitrary: fc.record({ type: fc.constant('call'), instance, api: fc.nat(1) }) },
   { weight: 4, arbitrary: fc.record({ type: fc.constant('kill the access token') }) },
   { weight: 1, arbitrary: fc.record({ type: fc.constant('logout'), instance }) },
   { weight: 1, arbitrary: fc.record({ type: fc.constant('provider outage') }) },
@@ -32,10 +32,11 @@ const action = fc.oneof(
 /** Each action starts after that many scheduler steps. */
 const script = fc.array(fc.tuple(fc.nat(12), action), { minLength: 4, maxLength: 14 });
 
-/** A provider and an API as strict as Hydra, behind `fetch`. */
+/** A provider and APIs as strict as Hydra, behind `fetch`, except that each `resource` has a token of its own. */
 function strictProvider(metadata, refreshToken, step) {
   const state = {
-    access: undefined,
+    access: {},
+    misdelivered: 0,
     refresh: refreshToken,
     answered: new Set(),
     reused: 0,
@@ -50,17 +51,26 @@ function strictProvider(metadata, refreshToken, step) {
       return new Response();
     }
     if (url !== metadata.token_endpoint) {
-      return new Response(null, {
-        status: !state.revoked && headers.authorization === `Bearer ${state.access}` ? 200 : 401,
-      });
+      const resource = new URL(url).searchParams.get('resource');
+      const token = headers.authorization.slice('Bearer '.length);
+      if (resource && !token.startsWith(resource)) state.misdelivered++;
+      return new Response(null, { status: !state.revoked && token === state.access[resource] ? 200 : 401 });
     }
     if (state.outages > 0 && state.outages--) return new Response('down', { status: 503 });
     if (state.answered.has(form.get('refresh_token'))) state.reused++;
     if (state.reused || state.revoked) return Response.json({ error: 'invalid_grant' }, { status: 400 });
     state.answered.add(form.get('refresh_token'));
     state.onRotation?.();
-    [state.access, state.refresh] = [`access-${state.answered.size}`, `refresh-${state.answered.size}`];
-    return Response.json({ access_token: state.access, refresh_token: state.refresh, token_type: 'bearer' });
+    const resource = form.get('resource');
+    [state.access[resource], state.refresh] = [
+      `${resource}-${state.answered.size}`,
+      `refresh-${state.answered.size}`,
+    ];
+    return Response.json({
+      access_token: state.access[resource],
+      refresh_token: state.refresh,
+      token_type: 'bearer',
+    });
   }
   const fetch = async (url, init) => {
     await step('request');
@@ -86,7 +96,7 @@ function scheduledStore(inner, step) {
   return { faults, store: Object.fromEntries(Object.keys(inner).map((method) => [method, wrap(method)])) };
 }
 
-async function play(scheduler, actions, { options, entry, cookie, metadata, refreshToken, apiUrl }) {
+async function play(scheduler, actions, { options, entry, cookie, metadata, refreshToken, apiUrls }) {
   const step = (label) => scheduler.schedule(Promise.resolve(), label);
   const inner = memoryStore();
   await inner.add(...entry);
@@ -108,12 +118,12 @@ async function play(scheduler, actions, { options, entry, cookie, metadata, refr
       })
       .finally(() => running--);
   };
-  const call = async (auth) => {
+  const call = async (auth, api = 0) => {
     const wasEnded = logoutDone;
     const session = await auth.getSession(cookie);
     if (wasEnded && session) throw new Error('An ended session came back.');
     if (!logoutBegun && !session) throw new Error('A passing fault ended the session.');
-    return session?.fetch(apiUrl);
+    return session?.fetch(apiUrls[api]);
   };
   const tick = async () => {
     await new Promise(setImmediate);
@@ -126,10 +136,10 @@ async function play(scheduler, actions, { options, entry, cookie, metadata, refr
     }
   };
 
-  for (const [delay, { type, instance, ms }] of actions) {
+  for (const [delay, { type, instance, api, ms }] of actions) {
     for (let i = 0; i < delay && running > 0; i++) await tick();
-    if (type === 'call') launch(() => call(auths[instance]));
-    if (type === 'kill the access token') state.access = undefined;
+    if (type === 'call') launch(() => call(auths[instance], api));
+    if (type === 'kill the access token') state.access = {};
     if (type === 'provider outage') state.outages++;
     if (type === 'store outage') faults.downUntil = Date.now() + ms;
     if (type === 'store outage at the next rotation') {
@@ -159,7 +169,7 @@ async function play(scheduler, actions, { options, entry, cookie, metadata, refr
   launch(() => new Promise((resolve) => setTimeout(resolve, 60_000)));
   await finish();
 
-  Object.assign(state, { access: undefined, outages: 0, onRotation: undefined });
+  Object.assign(state, { access: {}, outages: 0, onRotation: undefined });
   faults.lostReplies = 0;
   let last;
   launch(async () => {
@@ -168,39 +178,51 @@ async function play(scheduler, actions, { options, entry, cookie, metadata, refr
   });
   await finish();
   expect({ reused: state.reused, problems }).toEqual({ reused: 0, problems: [] });
+  expect(state.misdelivered).toBe(0);
   expect(last?.status).toBe(logoutDone ? undefined : 200);
 }
 
-test('no interleaving reuses a refresh token, revives a session or ends one by a passing fault', async () => {
-  const inner = memoryStore();
-  const added = vi.spyOn(inner, 'add');
-  const tokens = [];
-  const watchingFetch = async (url, init) => {
-    const response = await fetch(url, init);
-    tokens.push((await response.clone().json()).refresh_token);
-    return response;
-  };
-  const { options, cookie, auth, mock } = await signedIn({ store: inner, fetch: watchingFetch });
-  const start = {
-    options,
-    cookie,
-    entry: added.mock.calls.find(([key]) => key.includes(':session:')),
-    metadata: await auth.client.metadata(),
-    refreshToken: tokens.find(Boolean),
-    apiUrl: mock.apiUrl,
-  };
+const OWN_TOKENS = ['orders', 'billing'].map((resource) => ({
+  url: `https://api.example/${resource}`,
+  resource,
+}));
 
-  const now = Date.now();
-  vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout', 'setInterval', 'clearInterval'] });
-  const property = fc.asyncProperty(fc.scheduler(), script, (scheduler, actions) =>
-    play(scheduler, actions, start),
-  );
-  await fc.assert(
-    property.beforeEach(() => void vi.clearAllTimers().setSystemTime(now)),
-    {
-      seed: Number(process.env.SEED ?? 20_260),
-      numRuns: Number(process.env.RUNS ?? 300),
-      endOnFailure: true,
-    },
-  );
-});
+test.each([
+  ['one API', []],
+  ['two APIs with tokens of their own', OWN_TOKENS],
+])(
+  'with %s, no interleaving reuses a refresh token, revives a session or ends one by a passing fault',
+  async (_name, apis) => {
+    const inner = memoryStore();
+    const added = vi.spyOn(inner, 'add');
+    const tokens = [];
+    const watchingFetch = async (url, init) => {
+      const response = await fetch(url, init);
+      tokens.push((await response.clone().json()).refresh_token);
+      return response;
+    };
+    const { options, cookie, auth, mock } = await signedIn({ store: inner, fetch: watchingFetch, apis });
+    const start = {
+      options,
+      cookie,
+      entry: added.mock.calls.find(([key]) => key.includes(':session:')),
+      metadata: await auth.client.metadata(),
+      refreshToken: tokens.find(Boolean),
+      apiUrls: [0, 1].map((i) => (apis[i] ? `${apis[i].url}?resource=${apis[i].resource}` : mock.apiUrl)),
+    };
+
+    const now = Date.now();
+    vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout', 'setInterval', 'clearInterval'] });
+    const property = fc.asyncProperty(fc.scheduler(), script, (scheduler, actions) =>
+      play(scheduler, actions, start),
+    );
+    await fc.assert(
+      property.beforeEach(() => void vi.clearAllTimers().setSystemTime(now)),
+      {
+        seed: Number(process.env.SEED ?? 20_260),
+        numRuns: Number(process.env.RUNS ?? 300),
+        endOnFailure: true,
+      },
+    );
+  },
+);

@@ -1,0 +1,65 @@
+import { LanyardError } from '../errors.js';
+import { requestGrant, TOKEN_EXCHANGE } from '../provider/grants.js';
+import type { Provider } from '../provider/provider.js';
+import { ExpiringMap } from '../support/expiring-map.js';
+import { digest } from '../support/random.js';
+import type { ApiClient } from './api.js';
+import { grantedToken } from './granted-token.js';
+import { readServiceOptions, type ServiceOptions } from './service.js';
+import { TokenSource } from './token-source.js';
+
+const ACCESS_TOKEN = 'urn:ietf:params:oauth:token-type:access_token';
+const CAPACITY = 5_000;
+/** For a token whose expiry nobody will tell. */
+const UNKNOWN_LIFE_MS = 60_000;
+
+/** Calls in a caller's name (RFC 8693). */
+export class TokenExchange {
+  readonly #provider: Provider;
+  readonly #expiryOf: (token: string) => Promise<number | undefined>;
+  readonly #known = new ExpiringMap<{ source: TokenSource; expiresAt: number }>(CAPACITY);
+
+  /** `expiryOf` gives milliseconds since 1970, and never rejects. */
+  constructor(provider: Provider, expiryOf: (token: string) => Promise<number | undefined>) {
+    this.#provider = provider;
+    this.#expiryOf = expiryOf;
+  }
+
+  clientFor(subject: string, options: ServiceOptions): ApiClient {
+    const { audience, parameters, apis } = readServiceOptions('onBehalfOf', this.#provider, options);
+    for (const each of audience) parameters.append('audience', each);
+    parameters.set('subject_token', subject);
+    parameters.set('subject_token_type', ACCESS_TOKEN);
+    parameters.set('requested_token_type', ACCESS_TOKEN);
+    const key = digest(parameters.toString());
+    // Looked up for each call, so that a client that the app keeps does not outlive the caller's token.
+    return apis.clientFor(() => (this.#known.get(key) ?? this.#start(key, subject, parameters)).source);
+  }
+
+  #start(key: string, subject: string, parameters: URLSearchParams) {
+    const provider = this.#provider;
+    const token = grantedToken(provider, async (grantOptions) => {
+      const [result, expiresAt] = await Promise.all([
+        requestGrant(provider, TOKEN_EXCHANGE, parameters, grantOptions),
+        this.#expiryOf(subject),
+      ]);
+      if (result.outcome === 'granted') {
+        entry.expiresAt = expiresAt ?? entry.expiresAt;
+        return result.access;
+      }
+      const { providerError } = result.error;
+      if (result.outcome === 'failed' || providerError === 'invalid_scope') throw result.error;
+      throw new LanyardError(
+        'invalid_token',
+        `The provider will not exchange this token (${result.reason}).`,
+        { providerError },
+      );
+    });
+    const entry = {
+      source: new TokenSource(token, provider.http.timeoutMs),
+      expiresAt: Date.now() + UNKNOWN_LIFE_MS,
+    };
+    this.#known.set(key, entry);
+    return entry;
+  }
+}

@@ -1,0 +1,22 @@
+import { LanyardError } from '../../errors.js';
+import type { ApiGrant } from '../../outgoing/api-table.js';
+import { type SessionRecord, slotOf } from '../records/format.js';
+
+/** A session's access token that a caller wants replaced. */
+export interface Need {
+  id: string;
+  /** Without one, it is the token of the sign-in. */
+  api: ApiGrant | undefined;
+  generation: number;
+}
+
+export const slotName = ({ id, api }: Pick<Need, 'id' | 'api'>) => (api ? `${id} ${api.key}` : id);
+
+/** Whether the record has a newer token for this very API. A refresh for another meets no need but its own. */
+export function isMet({ api, generation }: Need, record: SessionRecord): boolean {
+  return slotOf(record, api?.key).generation !== generation;
+}
+
+export function sessionEnded(why = 'The session has ended.', providerError?: string): LanyardError {
+  return new LanyardError('login_required', `${why} The user must sign in again.`, { providerError });
+}
