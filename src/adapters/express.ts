@@ -6,7 +6,7 @@ import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
-import { answerError, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
+import { answerError, guardedSession, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 import { send, toRequest, toVisit } from './node-bridge.js';
 
 declare global {
@@ -76,4 +76,9 @@ export function handleErrors(): (error: unknown, ...rest: Parameters<Middleware>
     if (!(error instanceof LanyardError) || res.headersSent) next(error);
     else send(res, answerError(res.locals[KIT], req.auth, toVisit(req, req.originalUrl), error)).catch(next);
   };
+}
+
+/** `req.auth`, typed as it is behind `requireUser()`. Without a session it throws `login_required`. */
+export function sessionOf(req: Express.Request): RegisteredSession {
+  return guardedSession(req.auth);
 }

@@ -6,7 +6,7 @@ import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
-import { answerError, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
+import { answerError, guardedSession, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 import { closeIfUnread, toRequest, toVisit } from './node-bridge.js';
 
 declare module 'fastify' {
@@ -86,4 +86,9 @@ export function handleErrors(): (error: unknown, request: Parameters<Hook>[0], r
     if (!(error instanceof LanyardError)) throw error;
     reply.send(answerError(request[KIT], request.auth, toVisit(request.raw, request.originalUrl), error));
   };
+}
+
+/** `request.auth`, typed as it is behind `requireUser()`. Without a session it throws `login_required`. */
+export function sessionOf(request: Pick<FastifyRequest, 'auth'>): RegisteredSession {
+  return guardedSession(request.auth);
 }

@@ -7,6 +7,7 @@ const HELP = `Usage: lanyard <command> [options]
 
 lanyard mock
   Runs a mock OpenID provider on 127.0.0.1 and prints its settings. It signs anyone in.
+  --env <file>                    Add the settings and a new SESSION_SECRET to this file. Nothing in it is changed
   --port <number>                 Default 4444; 0 takes a free one
   --profile <name>                standard (default) or eurofurence
   --user <name[:group,...]>       A user in place of alice and bob. Repeat it for more

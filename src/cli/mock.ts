@@ -1,7 +1,9 @@
 import { parseArgs } from 'node:util';
 import { LanyardError, systemCode } from '../errors.js';
+import { randomId } from '../support/random.js';
 import { type MockIssuerOptions, type MockUser, userNamed } from '../testing/mock/options.js';
 import { startMockIssuer } from '../testing/mock-issuer.js';
+import { addToEnvFile } from './env-file.js';
 
 /** `carol` or `carol:staff,admin`. */
 function readUser(typed: string): MockUser {
@@ -9,6 +11,18 @@ function readUser(typed: string): MockUser {
   if (!name)
     throw new LanyardError('invalid_config', '--user needs a name and any groups, as in carol:staff,admin.');
   return { ...userNamed(name), groups: groups.split(/[\s,]+/).filter(Boolean) };
+}
+
+/** Gives what to tell the user. */
+function save(path: string, settings: Record<string, string>): string[] {
+  const { added, differing } = addToEnvFile(path, { ...settings, SESSION_SECRET: randomId() });
+  const kept = differing.filter((name) => name in settings);
+  return [
+    added.length > 0 ? `# Added to ${path}: ${added.join(', ')}.` : `# Nothing was added to ${path}.`,
+    ...(kept.length > 0
+      ? [`# It keeps its own ${kept.join(', ')}. To use the mock, change them to the values below.`]
+      : []),
+  ];
 }
 
 export async function mock(args: string[]): Promise<number> {
@@ -19,6 +33,7 @@ export async function mock(args: string[]): Promise<number> {
       profile: { type: 'string' },
       'access-token-ttl': { type: 'string', default: '3600' },
       'backchannel-logout-uri': { type: 'string' },
+      env: { type: 'string' },
       user: { type: 'string', multiple: true },
     },
   });
@@ -36,13 +51,20 @@ export async function mock(args: string[]): Promise<number> {
   if (!issuer) return 1;
 
   const stopped = new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
-  // In the form of an .env file.
-  console.log(`# A mock issuer, with the users ${users?.map(({ sub }) => sub).join(', ') ?? 'alice and bob'}. It accepts any redirect URI. Stop it with Ctrl+C.
-OIDC_ISSUER=${issuer.options.issuer}
-OIDC_CLIENT_ID=${issuer.options.clientId}
-OIDC_CLIENT_SECRET=${issuer.options.clientSecret}
-API_URL=${issuer.apiUrl}`);
-  await stopped;
-  await issuer.close();
+  const { issuer: OIDC_ISSUER, clientId: OIDC_CLIENT_ID, clientSecret: OIDC_CLIENT_SECRET } = issuer.options;
+  const settings = { OIDC_ISSUER, OIDC_CLIENT_ID, OIDC_CLIENT_SECRET, API_URL: issuer.apiUrl };
+  try {
+    const names = users?.map(({ sub }) => sub).join(', ') ?? 'alice and bob';
+    // In the form of an .env file.
+    const lines = [
+      `# A mock issuer, with the users ${names}. It accepts any redirect URI. Stop it with Ctrl+C.`,
+      ...(values.env === undefined ? [] : save(values.env, settings)),
+      ...Object.entries(settings).map((pair) => pair.join('=')),
+    ];
+    console.log(lines.join('\n'));
+    await stopped;
+  } finally {
+    await issuer.close();
+  }
   return 0;
 }

@@ -63,26 +63,30 @@ export const clientShape = {
   issuer: option.url,
   clientId: option.text,
   clientSecret: option.text.optional(),
-  clientAuth: z.unknown().optional(),
+  clientAuth: option.orUnset(z.unknown()),
   algorithms: option
     .list(z.enum(ALGORITHMS, `must be one of ${ALGORITHMS.join(', ')}`))
     .refine((names) => names.length > 0, 'must list at least one algorithm')
     .optional(),
   claims: option.schema.optional(),
   userinfoClaims: option.schema.optional(),
-  discoveryUrl: option.url.optional(),
+  discoveryUrl: option.orUnset(option.url),
   endpoints: option
-    .group(Object.fromEntries(ENDPOINTS.map((name) => [name, option.url.optional()])))
+    .group(Object.fromEntries(ENDPOINTS.map((name) => [name, option.orUnset(option.url)])))
     .default({}),
   tenants: option
     .list(option.text.toLowerCase().regex(/^[\w.-]+$/, 'must be a tenant id'))
     .refine((tenants) => tenants.length > 0, 'must list at least one tenant')
     .optional(),
   dpop: option.flag.default(false),
-  accessTokens: z.enum(['introspect', 'jwt'], 'must be "introspect" or "jwt"').default('introspect'),
-  introspectionAuth: z
-    .enum(['client_auth', 'bearer_secret'], 'must be "client_auth" or "bearer_secret"')
-    .default('client_auth'),
+  accessTokens: option.orDefault(
+    z.enum(['introspect', 'jwt'], 'must be "introspect" or "jwt"'),
+    'introspect',
+  ),
+  introspectionAuth: option.orDefault(
+    z.enum(['client_auth', 'bearer_secret'], 'must be "client_auth" or "bearer_secret"'),
+    'client_auth',
+  ),
   introspectionCache: option.secondsOrZero.max(300, 'must be at most 300 seconds').default(0),
   clockTolerance: option.secondsOrZero.max(3600, 'is in seconds, and must be at most 3600').default(60),
   timeout: option.seconds.max(600, 'is in seconds, and must be at most 600').default(10),

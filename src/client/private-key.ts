@@ -31,8 +31,8 @@ const ALGORITHMS: Record<string, string[]> = {
 
 const shape = option.group({
   privateKey: z.unknown().optional(),
-  kid: option.text.optional(),
-  alg: option.text.optional(),
+  kid: option.orUnset(option.text),
+  alg: option.orUnset(option.text),
   audience: option.text
     .regex(
       /^(token_endpoint$|endpoint$|issuer$|https?:)/,

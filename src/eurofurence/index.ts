@@ -25,7 +25,7 @@ const ONLY_V1 = "If Identity serves only /api/v1, pass api: 'v1' to eurofurence(
 
 type ApiVersion = 'v1' | 'v2';
 
-const apiVersion = z.enum(['v1', 'v2'], 'must be "v1" or "v2"').default('v2');
+const apiVersion = option.orDefault(z.enum(['v1', 'v2'], 'must be "v1" or "v2"'), 'v2');
 
 /** The options that the preset adds or changes. The others pass through. */
 interface Preset<Claims, Userinfo, Api> {
@@ -80,8 +80,8 @@ export function eurofurence(given: Given<ClientOptions, object, object, ApiVersi
   const endpoints = {
     ...options.endpoints,
     // The discovered userinfo endpoint only repeats the claims of the sign-in.
-    userinfo_endpoint: options.endpoints?.userinfo_endpoint ?? `${api}/userinfo`,
-    introspection_endpoint: options.endpoints?.introspection_endpoint ?? `${api}/introspect`,
+    userinfo_endpoint: options.endpoints?.userinfo_endpoint || `${api}/userinfo`,
+    introspection_endpoint: options.endpoints?.introspection_endpoint || `${api}/introspect`,
   };
   const quirks: Quirks = {
     liveClaims,
@@ -91,10 +91,15 @@ export function eurofurence(given: Given<ClientOptions, object, object, ApiVersi
   return {
     ...options,
     issuer,
-    scopes: options.scopes ?? ['openid', 'profile', 'email', 'offline_access'],
+    scopes: (option.isBlank(options.scopes) ? undefined : options.scopes) ?? [
+      'openid',
+      'profile',
+      'email',
+      'offline_access',
+    ],
     endpoints,
     [QUIRKS]: quirks,
-    introspectionAuth: options.introspectionAuth ?? 'bearer_secret',
+    introspectionAuth: options.introspectionAuth || 'bearer_secret',
     claims: both(idTokenClaims, 'claims', options.claims),
     userinfoClaims: both(userinfoClaims[version], 'userinfoClaims', options.userinfoClaims),
   };

@@ -25,6 +25,20 @@ export const url = text.transform((value, context) => {
   return z.NEVER;
 });
 
+export const isBlank = (value: unknown) => typeof value === 'string' && value.trim() === '';
+
+/** An empty string, as from `NAME=` in an .env file, counts as unset. Not for an option whose absence weakens a check. */
+export function orUnset<Shape extends z.ZodType>(shape: Shape) {
+  return z.preprocess((value) => (isBlank(value) ? undefined : value), shape.optional()).optional();
+}
+
+/** The same, with a default. */
+export function orDefault<Shape extends z.ZodType>(shape: Shape, fallback: z.output<Shape>) {
+  return orUnset(shape)
+    .transform((value): z.output<Shape> => value ?? fallback)
+    .prefault(undefined);
+}
+
 /** A list, or one string with spaces or commas between the entries. */
 export function list<Item extends z.ZodType>(item: Item) {
   const split = (value: unknown) =>

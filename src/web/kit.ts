@@ -90,3 +90,9 @@ export function answerError(
 ): Response {
   return kit ? kit.answerError(error, visit, session) : errorAnswer(undefined, error, visit);
 }
+
+/** `sessionOf` for every adapter. */
+export function guardedSession<S>(session: S | undefined): S {
+  if (session) return session;
+  throw new LanyardError('login_required', 'Nobody is signed in. Put requireUser() before this handler.');
+}

@@ -22,7 +22,10 @@ const secret = option.text.min(
 );
 const lifetime = option.seconds.max(400 * DAY, 'is in seconds, and must be at most 400 days');
 const route = (path: string) =>
-  option.text.regex(/^(\/(?!\.\.?(\/|$))[\w.~-]+)+$/, 'must be a path such as "/auth/login"').default(path);
+  option.orDefault(
+    option.text.regex(/^(\/(?!\.\.?(\/|$))[\w.~-]+)+$/, 'must be a path such as "/auth/login"'),
+    path,
+  );
 const baseUrl = option.url.refine(
   (url) => !url.search && !url.hash && !url.pathname.includes(';'),
   'must end with its path',
@@ -58,7 +61,9 @@ const appShape = {
     .group({
       idleTimeout: lifetime.default(7 * DAY),
       maxAge: lifetime.default(30 * DAY),
-      cookieName: option.text.regex(/^[\w.-]{1,64}$/, 'may hold only letters, digits and . _ -').optional(),
+      cookieName: option.orUnset(
+        option.text.regex(/^[\w.-]{1,64}$/, 'may hold only letters, digits and . _ -'),
+      ),
       revalidateEvery: lifetime.optional(),
     })
     .prefault({}),

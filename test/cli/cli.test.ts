@@ -1,10 +1,13 @@
 import { generateKeyPairSync } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { parseEnv } from 'node:util';
 import { createAuth } from 'lanyard-oidc';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { run, start } from '../support/command.js';
 import { freePort, serve } from '../support/http.js';
 import { realWorld } from '../support/oidc-provider.js';
+import { scratchFolder } from '../support/programs.js';
 import { BASE_URL, browserFor, editJson, SECRET, startMock } from '../support/world.js';
 
 const CLI = 'dist/cli/main.js';
@@ -54,6 +57,36 @@ test('lanyard mock takes users with groups', async () => {
   const browser = browserFor(auth);
   await browser.signIn(`${BASE_URL}/auth/login`, 'carol');
   expect((await auth.getSession(browser.cookies(BASE_URL))).user.groups).toEqual(['staff', 'admin']);
+});
+
+test('lanyard mock --env adds what a file lacks, and changes nothing in it', async () => {
+  const file = join(scratchFolder(onTestFinished), '.env');
+  const own = '\uFEFFOIDC_CLIENT_ID="mine" # kept\r\nSESSION_SECRET=\r\nexport OTHER=1';
+  writeFileSync(file, own);
+  const launch = async () => {
+    const { output, stop } = await start(
+      process.execPath,
+      [CLI, 'mock', '--port', '0', '--env', file],
+      /API_URL=.*\n/,
+    );
+    await stop('SIGINT');
+    return [output(), readFileSync(file, 'utf8')];
+  };
+  const [output, text] = await launch();
+  const { OIDC_ISSUER, SESSION_SECRET, OTHER } = parseEnv(text);
+  expect([text.startsWith(`${own}\r\n`), text.match(/OIDC_CLIENT_ID/g).length]).toEqual([true, 1]);
+  expect([OIDC_ISSUER, SESSION_SECRET.length, OTHER]).toEqual([parseEnv(output).OIDC_ISSUER, 43, '1']);
+  expect([output.includes('keeps its own OIDC_CLIENT_ID'), output.includes(SESSION_SECRET)]).toEqual([
+    true,
+    false,
+  ]);
+  expect((await launch())[1]).toBe(text);
+
+  writeFileSync(file, Buffer.from(own, 'utf16le'));
+  expect(await lanyard(['mock', '--port', '0', '--env', file])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('UTF-8'),
+  });
 });
 
 test('lanyard mock says when its port is taken', async () => {

@@ -2,6 +2,7 @@ import fastify from 'fastify';
 import { Hono } from 'hono';
 import { Cluster, Redis } from 'ioredis';
 import * as forFastify from 'lanyard-oidc/fastify';
+import * as forFetch from 'lanyard-oidc/fetch';
 import * as forHono from 'lanyard-oidc/hono';
 import * as forNext from 'lanyard-oidc/next';
 import * as forNode from 'lanyard-oidc/node';
@@ -18,6 +19,7 @@ fastify()
     '/',
     { onRequest: [forFastify.requireUser(), forFastify.requireToken(auth.client, wanted)] },
     (request) => {
+      expectTypeOf(forFastify.sessionOf(request).user.groups).toEqualTypeOf<string[]>();
       expectTypeOf(request.auth?.user.groups).toEqualTypeOf<string[] | undefined>();
     },
   );
@@ -38,3 +40,8 @@ expectTypeOf((await forNext.lanyard(auth).requireUser()).user.groups).toEqualTyp
 
 for (const client of [new Redis(), new Cluster([]), createCluster({ rootNodes: [] })]) redisStore(client);
 redisStore(createSentinel({ name: 'sessions', sentinelRootNodes: [] }));
+
+const guarded = forFetch.requireUser((request, port: number) =>
+  Response.json([request.auth.user.groups.length, port]),
+);
+export const served: (request: Request, port: number) => Promise<Response> = forFetch.lanyard(auth, guarded);

@@ -109,3 +109,21 @@ test('a listener that throws or rejects disturbs nothing', async () => {
     expect((await (await world({ onEvent })).signIn()).session.user.sub).toBe('alice');
   }
 });
+
+test('an empty string counts as unset, unless that would weaken a check', async () => {
+  const { signIn, browser, login } = await world({
+    ...Object.fromEntries(
+      ['scopes', 'apis', 'audience', 'discoveryUrl', 'clientAuth', 'accessTokens'].map((name) => [name, ' ']),
+    ),
+    endpoints: { token_endpoint: '' },
+    authorizationParams: { prompt: '' },
+    routes: { login: '' },
+    session: { cookieName: '' },
+    logout: { redirectUri: '' },
+  });
+  expect((await signIn()).session.scopes).toEqual(['openid', 'profile', 'email']);
+  expect((await browser.request(login)).next).not.toContain('prompt');
+  for (const name of ['clientSecret', 'tenants', 'algorithms']) {
+    expect(() => createAuth({ ...good, [name]: '' })).toThrow(`"${name}"`);
+  }
+});

@@ -13,7 +13,7 @@ export interface Settings {
 export async function loadSettings(env: NodeJS.ProcessEnv, baseUrl: string): Promise<Settings> {
   const shared = {
     baseUrl,
-    secret: env.SESSION_SECRET ?? randomBytes(32).toString('base64'),
+    secret: env.SESSION_SECRET || randomBytes(32).toString('base64'),
     scopes: env.OIDC_SCOPES,
     refreshTokens: true,
     authorizationParams: Object.fromEntries(new URLSearchParams(env.OIDC_PARAMS)),

@@ -1,7 +1,6 @@
 import { LanyardError } from '../../errors.js';
 import * as option from '../../support/options.js';
 import { bothSchemas } from '../../support/schema.js';
-import { withoutNulls } from '../../transport/spelling.js';
 import { type ConnectionSettings, connectionSettings, connectionShape } from './settings.js';
 
 export const PROVIDER_NAME = /^[a-z\d][\w.-]{0,63}$/i;
@@ -33,8 +32,9 @@ export function namedSettings(
     const own = option.readOptions('It', entryShape, entry);
     const shared = Object.fromEntries(Object.keys(defaults).map((key) => [key, app[key]]));
     const given = entry as Record<string, unknown>;
+    const set = Object.entries(given).filter(([, value]) => value !== undefined && !option.isBlank(value));
     const logout = { ...(app.logout as object), ...(given.logout as object) };
-    const read = option.readOptions('It', entryShape, { ...shared, ...withoutNulls(given), logout });
+    const read = option.readOptions('It', entryShape, { ...shared, ...Object.fromEntries(set), logout });
     const { claims, userinfoClaims, onLogin } = shared as Partial<typeof read>;
     return connectionSettings(
       {

@@ -37,9 +37,9 @@ export const logoutShape = option
   .group({
     atProvider: option.flag.default(true),
     // Kept as typed: providers compare it with the registered one letter by letter.
-    redirectUri: option.text
-      .refine((url) => option.url.safeParse(url).success, 'must be a full URL')
-      .optional(),
+    redirectUri: option.orUnset(
+      option.text.refine((url) => option.url.safeParse(url).success, 'must be a full URL'),
+    ),
     params: parameters.default({}),
     revoke: option.flag.optional(),
     idTokenHint: option.flag.default(true),
@@ -50,7 +50,7 @@ export const logoutShape = option
 /** The options of `createAuth` that each provider may have for itself. */
 export const connectionShape = {
   ...clientShape,
-  scopes: option.scopeList.default(['openid', 'profile', 'email']),
+  scopes: option.orDefault(option.scopeList, ['openid', 'profile', 'email']),
   refreshTokens: option.flag.default(false),
   apis: apiEntries.default([]),
   audience: option.list(option.text).default([]),
@@ -72,7 +72,9 @@ export const connectionShape = {
 
 function asStrings(values: z.output<typeof parameters>): Record<string, string> {
   return Object.fromEntries(
-    Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])),
+    Object.entries(values).flatMap(([name, value]) =>
+      value === undefined || (value === '' && name !== 'max_age') ? [] : [[name, String(value)]],
+    ),
   );
 }
 

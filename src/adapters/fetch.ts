@@ -1,0 +1,76 @@
+import type { Client } from '../client/client.js';
+import { LanyardError } from '../errors.js';
+import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenInfo } from '../provider/introspection.js';
+import type { Session } from '../session/session.js';
+import type { Auth, RegisteredSession } from '../web/auth.js';
+import { bearerGuard } from '../web/guards/bearer.js';
+import type { UserRequirements } from '../web/guards/requirements.js';
+import { visitOf } from '../web/http/visit.js';
+import { answerError, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
+
+/** What follows the request, such as a framework's context, is passed on. So is whatever the handler returns. */
+type FetchHandler<Req, Rest extends unknown[], Result> = (request: Req, ...rest: Rest) => Result;
+type Wrapped<Rest extends unknown[], Result> = (
+  request: Request,
+  ...rest: Rest
+) => Promise<Awaited<Result> | Response>;
+
+type Marked = Request & { auth?: RegisteredSession; [KIT]?: Kit };
+
+/**
+ * Wraps a handler. Serves Lanyard's routes, and sets `request.auth` on every other request. A `LanyardError` from the
+ * handler is answered with its status, and `login_required` as `requireUser` would. Any other error is thrown on.
+ */
+export function lanyard<Rest extends unknown[], Result>(
+  auth: Auth,
+  handler: FetchHandler<Request & { auth: RegisteredSession | undefined }, Rest, Result>,
+): Wrapped<Rest, Result> {
+  const kit = kitOf(auth);
+  if (typeof handler !== 'function')
+    throw new LanyardError('invalid_config', 'lanyard(auth, handler) needs a handler.');
+  return async (request, ...rest): Promise<Awaited<Result> | Response> => {
+    const visit = visitOf(request);
+    let session: Session | undefined;
+    try {
+      const route = kit.route(visit);
+      if (route) return await route(request);
+      session = await kit.session(visit.header);
+      return await handler(Object.assign(request, { auth: session, [KIT]: kit }), ...rest);
+    } catch (error) {
+      return kit.answerError(error, visit, session);
+    }
+  };
+}
+
+/** Wraps a handler for signed-in users. Sends a page navigation to sign-in, and answers anything else with 401. */
+export function requireUser<Rest extends unknown[], Result>(
+  handler: FetchHandler<Request & { auth: RegisteredSession }, Rest, Result>,
+  requirements?: UserRequirements,
+): Wrapped<Rest, Result> {
+  const guard = userGuard(requirements);
+  return async (request: Marked, ...rest): Promise<Awaited<Result> | Response> =>
+    guard(request[KIT], request.auth, visitOf(request)) ??
+    (await handler(request as Required<Marked>, ...rest));
+}
+
+/** Wraps a handler for requests with a good bearer token, and sets `request.token`. It does not need `lanyard`. */
+export function requireToken<Rest extends unknown[], Result>(
+  client: Client,
+  requirements: TokenRequirements,
+  handler: FetchHandler<Request & { token: TokenInfo }, Rest, Result>,
+): Wrapped<Rest, Result> {
+  const check = bearerGuard(client, requirements);
+  return async (request, ...rest): Promise<Awaited<Result> | Response> => {
+    const { token, refusal } = await check(request.headers.get('authorization'));
+    return token ? await handler(Object.assign(request, { token }), ...rest) : refusal;
+  };
+}
+
+/** For a framework that catches what its handlers throw: the answer to a `LanyardError`, and `undefined` to any other. */
+export function handleErrors(): (error: unknown, request: Request) => Response | undefined {
+  return (error, request: Marked) =>
+    error instanceof LanyardError
+      ? answerError(request[KIT], request.auth, visitOf(request), error)
+      : undefined;
+}
