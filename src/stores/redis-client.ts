@@ -105,3 +105,7 @@ export function evaluator(client: NodeRedis | IoRedis): Evaluate {
   const watch = followingFailovers(client);
   return (script, keys, args) => watch(keys, evaluate(script, keys, args));
 }
+
+export function isCluster(client: NodeRedis | IoRedis): boolean {
+  return isNodeRedisCluster(client) || Boolean((client as Marks).isCluster);
+}

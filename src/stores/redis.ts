@@ -1,5 +1,6 @@
 import * as option from '../support/options.js';
-import { evaluator, type IoRedis, type NodeRedis } from './redis-client.js';
+import { evaluator, type IoRedis, isCluster, type NodeRedis } from './redis-client.js';
+import { redisReads } from './redis-reads.js';
 import { SCRIPTS } from './redis-scripts.js';
 import type { Store } from './store.js';
 
@@ -24,32 +25,39 @@ export function redisStore(client: NodeRedis | IoRedis, options: { prefix?: stri
   /**
    * An index may be on another node than its entry, so the two cannot change at once. It is written before, so that
    * a crash leaves no session that logout cannot find, and again after, so that it does not expire first.
+   * It is given an eighth more time than its entry, so that most later touches need not come back to it.
    */
-  async function indexed<T>(key: string, ttlMs: number, indexes: readonly string[], write: () => Promise<T>) {
-    const extend = () => Promise.all(indexes.map((index) => run('index', index, key, String(ttlMs))));
+  async function indexed<T>(
+    key: string,
+    ttlMs: number,
+    indexes: readonly string[],
+    write: (knownMs: string) => Promise<T>,
+  ) {
+    const extend = () =>
+      Promise.all(indexes.map((index) => run('index', index, key, String(Math.ceil(1.125 * ttlMs)))));
     await extend();
-    const result = await write();
+    const result = await write(String(Math.floor(1.1 * ttlMs)));
     await extend();
     return result;
   }
 
   return {
-    async get(key) {
-      const entry = await run('get', key);
-      return Array.isArray(entry) ? { value: String(entry[0]), ttlMs: Number(entry[1]) } : undefined;
-    },
+    get: redisReads(evaluate, prefix, !isCluster(client)),
     async add(key, value, ttlMs, indexes = []) {
-      const add = () => run('add', key, value, String(ttlMs), indexes.join(' '));
+      const add = (knownMs: string) => run('add', key, value, String(ttlMs), indexes.join(' '), knownMs);
       return Number(await indexed(key, ttlMs, indexes, add)) === 1;
     },
     replace: async (key, expected, value) => Number(await run('replace', key, expected, value)) === 1,
     async touch(key, ttlMs, expected) {
-      const touch = (extended: string) => run('touch', key, String(ttlMs), extended, ...optional(expected));
-      const found = await touch('');
-      const indexes = split(found);
-      const result =
-        indexes.length > 0 ? await indexed(key, ttlMs, indexes, () => touch(String(found))) : found;
-      return result !== null;
+      const touch = (extended: string, knownMs: string) =>
+        run('touch', key, String(ttlMs), extended, knownMs, ...optional(expected));
+      const first = await touch('', '0');
+      const isSettled = first === null || String(first) === '1';
+      return (
+        (isSettled
+          ? first
+          : await indexed(key, ttlMs, split(first), (knownMs) => touch(String(first), knownMs))) !== null
+      );
     },
     async delete(key, expected) {
       const entry = await run('delete', key, ...optional(expected));

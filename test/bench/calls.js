@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { createLocalJWKSet, importJWK, jwtVerify } from 'jose';
-import { createAuth } from 'lanyard-oidc';
+import { createAuth, createClient } from 'lanyard-oidc';
 import { start } from '../support/command.js';
 import { compare, rate, table, userNumber, verdict, whole } from './measure.js';
 
@@ -44,6 +44,16 @@ export async function calls({ mock, options, finished }) {
 
   const jwt = await mock.sign(session.user);
   const jwks = await (await fetch((await auth.client.metadata()).jwks_uri)).json();
+  const claims = {
+    ...session.user,
+    nonce: undefined,
+    at_hash: undefined,
+    aud: 'api',
+    scope: 'read',
+    client_id: 'shop',
+  };
+  const accessToken = await mock.sign(claims, { typ: 'at+jwt' });
+  const api = createClient({ ...options, accessTokens: 'jwt' });
   const checks = { issuer: options.issuer, audience: options.clientId };
   for (const [name, key] of [
     ['a key set', createLocalJWKSet(jwks)],
@@ -55,6 +65,12 @@ export async function calls({ mock, options, finished }) {
       500,
       () => jwtVerify(jwt, key, checks),
       verify,
+    );
+    await measure(
+      ['`verifyAccessToken`, as a JWT', `\`jwtVerify\` with ${name}`],
+      500,
+      () => jwtVerify(accessToken, key, { ...checks, audience: 'api' }),
+      () => api.verifyAccessToken(accessToken, { audience: 'api', scopes: 'read' }),
     );
   }
 

@@ -1,15 +1,14 @@
 import assert from 'node:assert/strict';
-import { appendFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { memoryStore } from 'lanyard-oidc';
 import { sqliteStore } from 'lanyard-oidc/sqlite';
 import Database from 'libsql';
 import { openStore } from '../support/open-store.js';
 import { scratchFolder } from '../support/programs.js';
 import { startBackends } from './backends.js';
+import { loadCrowd, signInCrowd } from './crowd.js';
 import { compare, rate, table, verdict, whole } from './measure.js';
 import { appOn } from './stub-provider.js';
 
@@ -22,30 +21,13 @@ async function heap() {
   return heapUsed + external;
 }
 
-/** Moves the clock past every expiry, and waits for the sweep. */
+/** Moves the clock past every expiry, and waits for the sweeps: the cache's second comes within two minutes. */
 async function afterExpiry() {
   const { now } = Date;
   Date.now = () => now() + 8 * 86_400_000;
-  await sleep(6000);
+  await sleep(125_000);
   Date.now = now;
   return heap();
-}
-
-/** Signs users in, and reads each session once. The sessions are also written to a file, to fill other stores from. */
-async function fill(size, file) {
-  const inner = memoryStore();
-  let entry;
-  const add = (...args) => {
-    if (args[3]) entry = args;
-    return inner.add(...args);
-  };
-  const app = appOn({ ...inner, add });
-  for (let i = 0; i < size; i++) {
-    const cookie = await app.signIn(i);
-    assert.ok(await app.auth.getSession(cookie));
-    appendFileSync(file, `${JSON.stringify([cookie, ...entry])}\n`);
-  }
-  return app;
 }
 
 async function memory(folder) {
@@ -57,10 +39,10 @@ async function memory(folder) {
     'Heap in all, MB',
     'Left after expiry, MB',
   );
-  await fill(3000, join(folder, 'warm-up'));
+  await signInCrowd(3000, join(folder, 'warm-up'));
+  const before = await afterExpiry();
   for (const size of SIZES) {
-    const before = await afterExpiry();
-    const app = await fill(size, join(folder, String(size)));
+    const app = await signInCrowd(size, join(folder, String(size)));
     const used = (await heap()) - before;
     const left = (await afterExpiry()) - before;
     await app.auth.close();
@@ -84,16 +66,10 @@ async function loaded(driver, url, file) {
   const store = await openStore[driver](url);
   // Filling a file with a sync for each session would take minutes. What is measured uses the default.
   const filling = driver === 'libsql' ? sqliteStore(unsynced(url)) : store;
-  const lines = readFileSync(file, 'latin1').trim().split('\n');
-  const cookies = [];
-  await rate(lines.length, 16, (i) => {
-    const [cookie, ...entry] = JSON.parse(lines[i]);
-    cookies[i] = cookie;
-    return filling.add(...entry);
-  });
-  const { auth, logoutRequest } = appOn(store);
+  const cookies = await loadCrowd(file, undefined, filling);
+  const { auth, logoutRequest } = appOn(store, { cacheBytes: 0 });
   let [reads, logouts] = [0, 0];
-  // A prime stride visits all the sessions out of order, so no read finds its record already opened.
+  // A prime stride visits all the sessions out of order.
   const next = () => cookies[(7919 * reads++) % cookies.length];
   return {
     read: async () => 1e6 / (await rate(250, 1, async () => assert.ok(await auth.getSession(next())))),

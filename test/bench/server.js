@@ -1,10 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import express from 'express';
-import { createAuth } from 'lanyard-oidc';
 import { lanyard } from 'lanyard-oidc/express';
 import { openStore } from '../support/open-store.js';
+import { loadCrowd } from './crowd.js';
 import { peers } from './peers/apps.js';
+import { appOn } from './stub-provider.js';
 
 /** One process with two routes: /bare comes before the sign-in library, and /me after it. */
 
@@ -21,13 +22,15 @@ const libraries = {
     });
     return (req) => req.auth.user.sub;
   },
-  async Lanyard(app, options, driver, url) {
-    app.use(lanyard(createAuth({ ...options, store: await openStore[driver](url), onEvent() {} })));
+  async Lanyard(app, _options, driver, url) {
+    const store = await openStore[driver](url);
+    await loadCrowd(crowd, users, store);
+    app.use(lanyard(appOn(store, { onEvent() {} }).auth));
     return (req) => req.auth?.user.sub;
   },
 };
 
-const { library, options, driver, url } = JSON.parse(process.argv[2]);
+const { library, options, driver, url, crowd, users } = JSON.parse(process.argv[2]);
 const app = express();
 const server = createServer(app);
 await once(server.listen(0, '127.0.0.1'), 'listening');

@@ -32,7 +32,7 @@ async function fetch(url, { body }) {
   return Response.json({ id_token, access_token: opaque(), refresh_token: opaque(), expires_in: 3600 });
 }
 
-export function appOn(store, session = {}) {
+export function appOn(store, options = {}) {
   const baseUrl = 'https://shop.example';
   const auth = createAuth({
     issuer,
@@ -42,7 +42,7 @@ export function appOn(store, session = {}) {
     scopes: SCOPES,
     store,
     fetch,
-    session,
+    ...options,
   });
   const cookieOf = (response) => response.headers.getSetCookie()[0].split(';')[0];
   return {

@@ -1,16 +1,26 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { start } from '../support/command.js';
-import { cleanups } from '../support/programs.js';
+import { cleanups, scratchFolder } from '../support/programs.js';
+import { loadCrowd, signInCrowd } from './crowd.js';
 import { compare, rate, table, userNumber, verdict, whole } from './measure.js';
 import { autocannon } from './peers/apps.js';
 
-const [USERS, CONNECTIONS, SLICES, SLICE_MS] = [1000, 32, 6, 200];
+const [CONNECTIONS, SLICES, SLICE_MS] = [32, 6, 200];
+/** More requests than a connection makes in a slice. */
+const WINDOW = 150;
 
+/** The library, its store, the number of users and the target. */
 const ROWS = [
   ['A middleware that only sets req.auth', 'none'],
-  ['Lanyard', 'memory', 0.9],
-  ['Lanyard', 'redis', 0.85],
-  ['Lanyard', 'ioredis', 0.85],
+  ['Lanyard', 'memory', 1000, 0.9],
+  ['Lanyard', 'memory', 10_000, 0.85],
+  ['Lanyard', 'memory', 100_000, 0.7],
+  ['Lanyard', 'redis', 1000, 0.85],
+  ['Lanyard', 'redis', 10_000, 0.8],
+  ['Lanyard', 'redis', 100_000, 0.65],
+  ['Lanyard', 'ioredis', 1000, 0.85],
   ['Lanyard', 'libsql'],
   ['Lanyard', 'pg'],
   ['express-openid-connect', 'memory'],
@@ -23,10 +33,11 @@ const ROWS = [
 
 /**
  * Keeps autocannon running, and gives a function that points it at a path and measures requests a second for a moment.
- * Each connection takes its own share of the users in turn.
+ * Each connection takes its own share of the users in turn, going on where its last slice stopped.
  */
 function load(url, cookies, finished) {
   const clients = [];
+  const turns = { '/bare': 0, '/me': 0 };
   let [answered, refused] = [0, 0];
   const run = autocannon()(
     {
@@ -42,53 +53,64 @@ function load(url, cookies, finished) {
     .on('reqError', () => refused++);
   finished(() => run.stop());
 
-  return async (path) => {
+  const measure = async (path) => {
     for (const [own, client] of clients.entries()) {
+      const cookieAt = (i) => cookies[((turns[path] + i) * CONNECTIONS + own) % cookies.length];
       client.setRequests(
-        cookies
-          .filter((_, i) => i % CONNECTIONS === own)
-          .map((cookie) => ({ method: 'GET', path, headers: { cookie } })),
+        Array.from({ length: WINDOW }, (_, i) => ({ method: 'GET', path, headers: { cookie: cookieAt(i) } })),
       );
     }
+    const first = answered;
     // Until the requests for the other path are through.
     for (const drained = answered + 3 * CONNECTIONS; answered < drained && refused === 0; ) await sleep(2);
     const [before, started] = [answered, performance.now()];
     await sleep(SLICE_MS);
     if (refused > 0) throw new Error(`${refused} requests to ${path} failed.`);
+    turns[path] += Math.floor((answered - first) / CONNECTIONS);
     return (1000 * (answered - before)) / (performance.now() - started);
   };
+  const visitAll = async () => {
+    while (turns['/me'] * CONNECTIONS < cookies.length) await measure('/me');
+  };
+  return { measure, visitAll };
 }
 
-export async function throughput({ mock, options, urls }) {
+export async function throughput({ mock, options, urls, finished: whenAllDone }) {
   const row = table(
     'A signed-in request',
     'Library',
     'Store',
+    'Users',
     'Bare, req/s',
     'Signed in, req/s',
     'Share',
     'Middle half',
     'Target',
   );
-  for (const [library, driver, target] of ROWS) {
-    if (!new RegExp(process.env.BENCH_ROWS ?? '').test(`${library} ${driver}`)) continue;
+  const rows = ROWS.filter(([library, driver, users = 1000]) =>
+    new RegExp(process.env.BENCH_ROWS ?? '').test(`${library} ${driver} ${users}`),
+  );
+  const crowd = process.env.BENCH_CROWD ?? join(scratchFolder(whenAllDone), 'crowd');
+  if (!existsSync(crowd)) await signInCrowd(Math.max(...rows.map(([, , users = 1000]) => users)), crowd);
+  for (const [library, driver, users = 1000, target] of rows) {
     const finished = cleanups();
     try {
       const args = [
         ...(process.env.BENCH_PROFILE ? ['--cpu-prof', '--cpu-prof-dir=.scratch'] : []),
         'test/bench/server.js',
       ];
-      const argument = JSON.stringify({ library, options, driver, url: urls[driver] });
+      const argument = JSON.stringify({ library, options, driver, url: urls[driver], crowd, users });
       const settings = { finished, stopWith: 'SIGTERM', env: { NODE_ENV: 'production' } };
       const [, url] = (await start(process.execPath, [...args, argument], /listening on (\S+)\n/, settings))
         .match;
-      const cookies = [];
+      const cookies = library === 'Lanyard' ? await loadCrowd(crowd, users) : [];
       const signIn = (i) =>
         driver === 'none'
           ? `lanyard=${String(i).padEnd(43)}.`
           : mock.signIn(`${url}/auth/login`, userNumber(i));
-      await rate(USERS, 4, async (i) => cookies.push(await signIn(i)));
-      const measure = load(url, cookies, finished);
+      await rate(users - cookies.length, 4, async (i) => cookies.push(await signIn(i)));
+      const { measure, visitAll } = load(url, cookies, finished);
+      await visitAll();
       const { base, subject, ratio, spread } = await compare(
         () => measure('/bare'),
         () => measure('/me'),
@@ -97,6 +119,7 @@ export async function throughput({ mock, options, urls }) {
       row(
         library,
         driver,
+        whole(users),
         whole(base),
         whole(subject),
         ratio.toFixed(2),

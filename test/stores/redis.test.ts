@@ -32,6 +32,39 @@ describe.skipIf(!redisServer)('on one server', () => {
 
   cleansUp(() => ({ store: redisStore(redis.admin), dump: () => redis.admin.keys('*') }));
 
+  const counting = (calls, edit = (_options) => {}) => ({
+    evalSha: (sha, options) =>
+      calls.push(options.keys.length) && (edit(options) ?? redis.admin.evalSha(sha, options)),
+    eval: (...args) => redis.admin.eval(...args),
+  });
+
+  test('the reads of one turn share a round trip, and most touches take one', async () => {
+    const calls = [];
+    const store = redisStore(counting(calls), { prefix: 'batch:' });
+    await times(30, (i) => store.add(`${i}`, `value-${i}`, 60_000, ['all']));
+    calls.length = 0;
+    expect(await times(30, async (i) => (await store.get(`${i}`)).value)).toEqual(
+      await times(30, (i) => `value-${i}`),
+    );
+    expect([await store.touch('0', 60_000), calls]).toEqual([true, [30, 1]]);
+  });
+
+  test.each([
+    [
+      'refuses several keys',
+      ({ keys }) => (keys.length > 1 ? Promise.reject(new Error('CROSSSLOT Keys in request')) : undefined),
+    ],
+    ['goes by the first key', ({ keys }) => void keys.fill('on another server', 1)],
+  ])('behind a proxy that %s, no entry looks missing', async (name, edit) => {
+    const store = redisStore(counting([], edit), { prefix: name });
+    await times(5, (i) => store.add(`${i}`, 'value', 60_000));
+    await store.get('0');
+    expect(await times(6, async (i) => (await store.get(`${i}`))?.value)).toEqual([
+      ...Array(5).fill('value'),
+      undefined,
+    ]);
+  });
+
   test('it carries on after the scripts are flushed, under its own prefix', async () => {
     const store = redisStore(redis.admin, { prefix: 'other:' });
     await store.add('key', 'value', 9000);
