@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenDemands } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
@@ -56,7 +56,7 @@ export function requireUser(requirements?: UserRequirements): Middleware {
 }
 
 /** Lets requests with a good bearer token through, and sets `req.token`. It does not need `lanyard(auth)`. */
-export function requireToken(client: Client, requirements: TokenRequirements): Middleware {
+export function requireToken(client: Client, requirements: TokenDemands): Middleware {
   const check = bearerGuard(client, requirements);
   return (req, res, next) => {
     check(req.headers.authorization).then(({ token, refusal }) => {

@@ -1,7 +1,7 @@
 import type { FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenDemands } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
@@ -66,7 +66,7 @@ export function requireUser(requirements?: UserRequirements): Hook {
 }
 
 /** An `onRequest` hook that lets a good bearer token through, and sets `request.token`. */
-export function requireToken(client: Client, requirements: TokenRequirements): Hook {
+export function requireToken(client: Client, requirements: TokenDemands): Hook {
   const check = bearerGuard(client, requirements);
   return (request, reply, done) => {
     check(request.headers.authorization).then(({ token, refusal }) => {

@@ -1,6 +1,6 @@
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenDemands } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Session } from '../session/session.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
@@ -57,7 +57,7 @@ export function requireUser<Rest extends unknown[], Result>(
 /** Wraps a handler for requests with a good bearer token, and sets `request.token`. It does not need `lanyard`. */
 export function requireToken<Rest extends unknown[], Result>(
   client: Client,
-  requirements: TokenRequirements,
+  requirements: TokenDemands,
   handler: FetchHandler<Request & { token: TokenInfo }, Rest, Result>,
 ): Wrapped<Rest, Result> {
   const check = bearerGuard(client, requirements);

@@ -1,7 +1,7 @@
 import type { Context, MiddlewareHandler } from 'hono';
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenDemands } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
@@ -75,7 +75,7 @@ export function requireUser(
 /** Lets requests with a good bearer token through, and sets `c.var.token`. It does not need `lanyard(auth)`. */
 export function requireToken(
   client: Client,
-  requirements: TokenRequirements,
+  requirements: TokenDemands,
 ): MiddlewareHandler<{ Variables: { token: TokenInfo } }> {
   const check = bearerGuard(client, requirements);
   return async (c, next) => {

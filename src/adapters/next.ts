@@ -1,6 +1,6 @@
 import type { Client } from '../client/client.js';
 import { hasCode, LanyardError } from '../errors.js';
-import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenDemands } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Session } from '../session/session.js';
 import type { Auth } from '../web/auth.js';
@@ -137,7 +137,7 @@ export function lanyard<Claims extends object, Userinfo extends object, Data ext
 /** Wraps a route handler for requests with a good bearer token. */
 export function requireToken<Req extends Request, Context>(
   client: Client,
-  requirements: TokenRequirements,
+  requirements: TokenDemands,
   handler: Handler<Req, Context, [token: TokenInfo]>,
 ): Handler<Req, Context> {
   const check = bearerGuard(client, requirements);

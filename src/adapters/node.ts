@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenRequirements } from '../incoming/access-token.js';
+import type { TokenDemands } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Session } from '../session/session.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
@@ -59,7 +59,7 @@ export function requireUser(
 /** Wraps a listener for requests with a good bearer token, and sets `req.token`. It does not need `lanyard`. */
 export function requireToken(
   client: Client,
-  requirements: TokenRequirements,
+  requirements: TokenDemands,
   listener: Listener<{ token: TokenInfo }>,
 ): Listener {
   const check = bearerGuard(client, requirements);

@@ -5,7 +5,7 @@ import {
   checkAccessToken,
   checkIntrospected,
   readRequirements,
-  type TokenRequirements,
+  type TokenDemands,
 } from '../incoming/access-token.js';
 import { checkTokenSize, Introspector } from '../incoming/introspector.js';
 import { peekExpiry, readJwtAccessToken } from '../incoming/jwt-access-token.js';
@@ -35,7 +35,7 @@ export interface Client<Claims = object, Userinfo = object> {
   /** Asks the provider about a token. Active is not the same as meant for you: see `verifyAccessToken`. */
   introspect(token: string | AccessToken | RefreshToken): Promise<Introspection>;
   /** Checks the kind, expiry, audience, client and scopes of a token that a caller presented. See `accessTokens`. */
-  verifyAccessToken(token: string | AccessToken, requirements: TokenRequirements): Promise<TokenInfo>;
+  verifyAccessToken(token: string | AccessToken, requirements: TokenDemands): Promise<TokenInfo>;
   /** What the provider says about the user behind a caller's token. Verify the token first. */
   userinfo(token: string | AccessToken): Promise<UserClaims & Userinfo>;
   /** Revokes a token at the provider. Many providers end the whole grant. */
@@ -70,7 +70,7 @@ export function clientFor(provider: Provider): Client {
         emit({ type: 'failure', operation: 'introspection', error });
       throw error;
     });
-    return checkIntrospected(provider, info, wanted);
+    return checkIntrospected(provider, token, info, wanted);
   }
 
   return {

@@ -66,6 +66,7 @@ export const userinfoClaims = { v1, v2 };
 
 /** Userinfo, of either version, in the ID token's shape. Its `avatar` is a URL, from which no path can be made. */
 export function liveClaims({ avatar: _url, groups, ...claims }: Claims): Claims {
-  if (groups === undefined) return claims;
+  // Said to be absent, so that a user's last group goes too.
+  if (groups === undefined) return { ...claims, groups };
   return { ...claims, groups: [groups ?? []].flat().map((group) => (isObject(group) ? group.id : group)) };
 }

@@ -7,16 +7,21 @@ import * as option from '../support/options.js';
 import { isObject } from '../support/schema.js';
 import { asText } from '../transport/spelling.js';
 import { refusal } from '../verify/trust.js';
+import { looksLikeIdToken } from './jwt-access-token.js';
 
-/** What an API demands of a token: `audience`, `clients` or both. */
-export type TokenRequirements = {
+/** What an API demands of a token. */
+export interface TokenRequirements {
   /** This API's name at the provider. The token's `aud` must hold exactly this. */
-  audience?: string;
-  /** The token must have been issued to one of these clients. For providers whose tokens name no audience. */
+  audience: string;
+  /** The token must have been issued to one of these clients. */
   clients?: string | readonly string[];
   /** The token must have every one. */
   scopes?: string | readonly string[];
-} & ({ audience: string } | { clients: string | readonly string[] });
+}
+
+/** For providers whose tokens name no audience, `clients` may stand in its place. */
+export type TokenDemands =
+  TokenRequirements | (Partial<TokenRequirements> & Required<Pick<TokenRequirements, 'clients'>>);
 
 const shape = option.group({
   audience: option.text.optional(),
@@ -32,8 +37,8 @@ type Wanted = z.output<typeof shape>;
 /** A guard reads its requirements once, and passes them with each token. */
 const alreadyRead = new WeakSet<object>();
 
-export function readRequirements(owner: string, given: unknown): Wanted & TokenRequirements {
-  if (isObject(given) && alreadyRead.has(given)) return given as Wanted & TokenRequirements;
+export function readRequirements(owner: string, given: unknown): Wanted & TokenDemands {
+  if (isObject(given) && alreadyRead.has(given)) return given as Wanted & TokenDemands;
   const wanted = option.readOptions(owner, shape, given ?? {});
   // An environment variable that is not set must not drop a check.
   const unset = (['audience', 'clients'] as const).find(
@@ -43,7 +48,7 @@ export function readRequirements(owner: string, given: unknown): Wanted & TokenR
     throw option.badOption(unset ?? 'audience', `is missing${unset ? '' : ': give it, or "clients"'}`);
   }
   alreadyRead.add(wanted);
-  return wanted as Wanted & TokenRequirements;
+  return wanted as Wanted & TokenDemands;
 }
 
 const refuse = refusal('access token');
@@ -62,11 +67,14 @@ function isAccessToken({ token_use, token_type, typ }: TokenInfo, hasAudience: b
 /** What only an introspection needs. The same is checked of a JWT as it is verified. */
 export async function checkIntrospected(
   { discovery, settings }: Provider,
+  token: string,
   info: Introspection,
   wanted: Wanted,
 ): Promise<TokenInfo> {
   if (!info.active) throw refuse('active', 'it is unknown, expired or revoked');
-  if (!isAccessToken(info, wanted.audience !== undefined))
+  // Dex calls its ID tokens access tokens, and only an audience would keep them out.
+  const hasAudience = wanted.audience !== undefined;
+  if (!isAccessToken(info, hasAudience) || (!hasAudience && looksLikeIdToken(token)))
     throw refuse('token_use', 'it is not known to be an access token');
   const issuers = issuerNames((await discovery.metadata()).issuer, settings.tenants);
   if (info.iss !== undefined && !issuers.some((name) => name === info.iss)) {

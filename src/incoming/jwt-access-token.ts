@@ -1,14 +1,14 @@
-import { decodeJwt } from 'jose/jwt/decode';
 import type { TokenInfo } from '../provider/introspection.js';
 import { asList, asNumber, asText, asWords } from '../transport/spelling.js';
 import type { Claims } from '../verify/claims.js';
-import { verifySigned } from '../verify/jwt.js';
+import { peekPayload, verifySigned } from '../verify/jwt.js';
 import { isLogoutEvent } from '../verify/logout-token.js';
 import { refusal, type Trust } from '../verify/trust.js';
 
 const refuse = refusal('access token');
 
 const says = (value: unknown, words: RegExp) => typeof value === 'string' && words.test(value);
+const hasIdTokenClaims = ({ nonce, at_hash, c_hash }: Claims) => (nonce ?? at_hash ?? c_hash) !== undefined;
 
 /**
  * The provider signs its ID tokens with the same keys, at times for the same audience. So a token must show that it is
@@ -25,7 +25,7 @@ function isAccessToken(
   if (says(headerType, /\+jwt$/i) || isLogoutEvent(claims)) return false;
   if (claims.typ !== undefined) return says(claims.typ, /^(bearer|dpop)$/i);
   if (claims.token_use !== undefined) return says(claims.token_use, /^access(_token)?$/);
-  if ((claims.nonce ?? claims.at_hash ?? claims.c_hash) !== undefined) return false;
+  if (hasIdTokenClaims(claims)) return false;
   // Hydra, Okta and Entra ID, whose tokens for an app alone have no scopes.
   if (asList(claims.scp) || (claims.appid ?? claims.azpacr) !== undefined || claims.idtyp === 'app')
     return true;
@@ -58,12 +58,14 @@ export async function readJwtAccessToken(trust: Trust, jwt: string): Promise<Tok
   });
 }
 
-/** Unverified, so good only for cutting a cache's time short. In milliseconds. */
+/** In milliseconds. Unverified, so good only for keeping something less long. */
 export function peekExpiry(token: string): number | undefined {
-  try {
-    const { exp } = decodeJwt(token);
-    return typeof exp === 'number' ? exp * 1000 : undefined;
-  } catch {
-    return undefined;
-  }
+  const { exp } = peekPayload(token);
+  return typeof exp === 'number' ? exp * 1000 : undefined;
+}
+
+/** Unverified, so good only for refusing it. */
+export function looksLikeIdToken(token: string): boolean {
+  const claims = peekPayload(token);
+  return hasIdTokenClaims(claims) && !says(claims.typ, /^bearer$/i);
 }

@@ -4,8 +4,11 @@ import { backoffMs } from '../provider/failures.js';
 import { type Access, type GrantOptions, NO_ACCESS } from '../provider/grants.js';
 import type { Provider } from '../provider/provider.js';
 import { ExpiringMap } from '../support/expiring-map.js';
+import type { Permit } from '../support/throttle/throttle.js';
 import { SharedWork } from '../support/waiting.js';
 import { PAUSE_MS, type RenewableToken, TokenSource, type TokenState } from './token-source.js';
+
+const SHARED_PAUSE_MS = 1_000;
 
 /** A token that lives in this process alone, and is obtained anew by `request`. */
 export function grantedToken(
@@ -26,7 +29,10 @@ export function grantedToken(
   const grant = async (isWanted: () => boolean) => {
     if (backoff && Date.now() < backoff.until) throw backoff.error;
     const permit = await provider.throttles.token.acquire('normal', isWanted);
-    const access = await request({ permit, dpopKey: state.dpopKey }).catch((error: unknown) => {
+    // A quota on these tokens must not hold up sign-ins for long. The back-off below keeps to all of it.
+    const release: Permit['release'] = (outcome) =>
+      permit.release(outcome?.retryAfterMs ? { ...outcome, retryAfterMs: SHARED_PAUSE_MS } : outcome);
+    const access = await request({ permit: { release }, dpopKey: state.dpopKey }).catch((error: unknown) => {
       const failures = (backoff?.failures ?? 0) + 1;
       if (error instanceof LanyardError)
         backoff = { until: Date.now() + backoffMs(failures, error), failures, error };

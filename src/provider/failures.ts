@@ -71,7 +71,9 @@ export function isDeadGrant(answer: Answer): boolean {
   // LemonLDAP gives no reason.
   if (code === 'invalid_request') return status === 400 && (!description(answer) || blamesGrant(answer));
   if (code === 'access_denied') return status !== 401 && blamesGrant(answer);
-  return DEAD_GRANT.has(code) && !ABOUT_CLIENT.test(description(answer));
+  const words = description(answer);
+  // Hydra, for a scope that the operator has taken from the client.
+  return DEAD_GRANT.has(code) && !ABOUT_CLIENT.test(words) && !/client is not allowed/i.test(words);
 }
 
 /** A 400 that does not say what is wrong, so it may be about the client as well as about the token. */

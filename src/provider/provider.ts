@@ -55,12 +55,27 @@ function notSent(retryAfter: number): LanyardError {
   return new LanyardError('provider_unavailable', message, { retryAfter });
 }
 
-export function createProvider(settings: ProviderSettings, name?: string): Provider {
+function isSameServer(one: ProviderSettings, other: ProviderSettings): boolean {
+  const address = ({
+    issuer,
+    discoveryUrl,
+    endpoints,
+    tenants,
+    allowInsecureHttp,
+    timeout,
+  }: ProviderSettings) =>
+    JSON.stringify([issuer, discoveryUrl, endpoints, tenants, allowInsecureHttp, timeout]);
+  return address(one) === address(other);
+}
+
+/** `previous` is this provider under earlier options. What is known of its server is kept. */
+export function createProvider(settings: ProviderSettings, name?: string, previous?: Provider): Provider {
+  const known = previous && isSameServer(previous.settings, settings) ? previous : undefined;
   const { clientId, clientSecret, clockTolerance, tenants, algorithms } = settings;
   const emit = createEmitter(settings.onEvent, name);
   const http = new Http(settings.fetch, settings.timeout * 1000);
-  const discovery = new Discovery(http, settings, emit);
-  const keys = new KeySet(http, discovery, emit);
+  const discovery = known?.discovery ?? new Discovery(http, settings, emit);
+  const keys = known?.trust.keys ?? new KeySet(http, discovery, emit);
   const hmacKey = settings.allowHS256 ? new TextEncoder().encode(clientSecret) : undefined;
   return {
     settings,
@@ -70,7 +85,7 @@ export function createProvider(settings: ProviderSettings, name?: string): Provi
     discovery,
     trust: { discovery, keys, clientId, clockTolerance, tenants, algorithms, hmacKey },
     secretMethods: new SecretMethods(),
-    throttles: {
+    throttles: known?.throttles ?? {
       token: new Throttle(http.timeoutMs, notSent),
       revocation: new Throttle(http.timeoutMs, notSent),
     },

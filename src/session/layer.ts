@@ -2,6 +2,7 @@ import type { Emit } from '../events.js';
 import { Apis } from '../outgoing/api.js';
 import type { ApiEntry, ApiGrant } from '../outgoing/api-table.js';
 import type { Provider } from '../provider/provider.js';
+import type { Background } from '../support/waiting.js';
 import type { IdTokenClaims } from '../verify/claims.js';
 import { checkHealth, type Health, providerStatus } from './health.js';
 import { type HostSettings, SessionHost } from './host.js';
@@ -62,6 +63,8 @@ export interface SessionRoot {
   /** Seals for the app's original client and issuer, or with neither if it has none. */
   browserSealer(issuer?: string, clientId?: string): BrowserSealer;
   health(layers: SessionLayer[], probe: boolean): Promise<Health>;
+  /** Logouts that wait for an outage to pass, and that `close` waits for. */
+  held: Background;
   /** Settles when the work that requests left running is done. */
   settled(): Promise<void>;
   close(timeoutMs: number | undefined): Promise<void>;
@@ -134,6 +137,7 @@ export function createSessionRoot(settings: HostSettings, emit: Emit): SessionRo
         host,
         layers.map((layer) => layer.status(probe)),
       ),
+    held: host.work.held,
     settled: () => host.work.running.settled(),
     close: (timeoutMs) => host.close(timeoutMs),
   };

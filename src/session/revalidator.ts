@@ -6,7 +6,7 @@ import { fetchUserinfo } from '../outgoing/userinfo.js';
 import type { Provider } from '../provider/provider.js';
 import { ExpiringMap } from '../support/expiring-map.js';
 import { Limiter } from '../support/limiter.js';
-import { type Background, within } from '../support/waiting.js';
+import { type Background, sleep, within } from '../support/waiting.js';
 import type { Claims } from '../verify/claims.js';
 import type { SessionEnder } from './logout/ender.js';
 import { hasCustomClaims, hashesOf, withUserinfo } from './records/claim-updates.js';
@@ -16,6 +16,9 @@ import type { Records, Stored } from './records/records.js';
 /** How long requests wait for the verdict. A slower one still ends the session, for the requests after it. */
 const WAIT_MS = 2_000;
 const RETRY_MS = 30_000;
+const POLL_MS = 50;
+/** So many users refused in a row are a fault of the provider's set-up, and not so many bans. */
+const MAX_BANS_IN_A_ROW = 25;
 
 const USERINFO_REFUSES =
   'Userinfo refuses good access tokens, perhaps as they are for another audience. "revalidateEvery" uses a refresh ' +
@@ -47,6 +50,7 @@ export class Revalidator {
   readonly #limiter = new Limiter(32);
   /** Whether userinfo took the last token that was known to be good. */
   #takesGoodTokens: boolean | undefined;
+  readonly #bannedInARow = new Set<string>();
 
   /** With `hasRoles` every check refreshes, since a user's first role may come in a claim that they never had. */
   constructor(parts: Parts, everyMs: number | undefined, hasRoles: boolean) {
@@ -66,6 +70,8 @@ export class Revalidator {
       hashesOf(this.#accepted(answer ?? (await this.#fetch(fixedSource(provider, record), record))));
     const refused = (error: unknown) => {
       if (!isRefusal(error) || error.retryable || error.upstreamStatus === 404) return undefined;
+      // A preset's userinfo takes every good token, so this user may be suspended already.
+      if (provider.settings.quirks.liveClaims) return undefined;
       this.#takesGoodTokens = false;
       provider.warnOnce('userinfo_refused', USERINFO_REFUSES);
       return 'refused' as const;
@@ -125,7 +131,21 @@ export class Revalidator {
     if (!needsRefresh) return;
     if (record.refreshToken)
       await new TokenSource(tokenOf(id), provider.http.timeoutMs).newerThan(record.generation);
+    await this.#claimsVerified(id);
     await records.update(id, (latest) => ({ ...latest, checkedAt: Date.now() }));
+  }
+
+  /** A refresh gives its tokens first and verifies its ID token after, perhaps in another process. */
+  async #claimsVerified(id: string): Promise<void> {
+    for (let waited = 0; waited <= WAIT_MS; waited += POLL_MS) {
+      const record = (await this.#parts.records.read(id))?.record;
+      if (!record || record.unverified !== record.generation) return;
+      await sleep(POLL_MS);
+    }
+    throw new LanyardError(
+      'provider_unavailable',
+      "The new ID token could not be verified. Are the provider's keys down?",
+    );
   }
 
   /** `undefined` if userinfo cannot say, so that a refresh must decide. */
@@ -150,18 +170,20 @@ export class Revalidator {
         else if (refusedFreshToken) provider.warnOnce('userinfo_refused', USERINFO_REFUSES);
         return undefined;
       }
-      if (refusedFreshToken) return 'banned';
-      throw error;
+      if (!refusedFreshToken) throw error;
+      this.#bannedInARow.add(record.signIn.sub);
+      return 'banned';
     }
   }
 
   #tookTokensOf({ lastUserinfo }: SessionRecord): boolean {
-    if (lastUserinfo === 'refused') return false;
+    if (lastUserinfo === 'refused' || this.#bannedInARow.size >= MAX_BANS_IN_A_ROW) return false;
     return this.#takesGoodTokens ?? lastUserinfo !== undefined;
   }
 
   #accepted(answer: Claims): Claims {
     this.#takesGoodTokens = true;
+    this.#bannedInARow.clear();
     return this.#parts.provider.settings.quirks.liveClaims?.(answer) ?? answer;
   }
 

@@ -1,10 +1,9 @@
-import { decodeJwt } from 'jose/jwt/decode';
 import { quoted } from '../errors.js';
 import type { Schema } from '../support/schema.js';
 import type { IdToken } from '../tokens/tokens.js';
 import type { IdTokenChecks } from './checks.js';
 import { applySchema, type Claims, type IdTokenClaims, normaliseClaims } from './claims.js';
-import { verifyJwt } from './jwt.js';
+import { peekPayload, verifyJwt } from './jwt.js';
 import { isLogoutEvent } from './logout-token.js';
 import { refusal, type Trust } from './trust.js';
 
@@ -86,9 +85,5 @@ function checkAuthTime(authTime: unknown, maxAge: number, tolerance: number): vo
 
 /** The claims with no check at all: of a token that was verified before it was stored, or to find fault with. */
 export function peekClaims(token: IdToken): Claims {
-  try {
-    return normaliseClaims(decodeJwt(token.reveal()));
-  } catch {
-    return {};
-  }
+  return normaliseClaims(peekPayload(token.reveal()));
 }

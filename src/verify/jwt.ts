@@ -64,3 +64,9 @@ export async function verifyJwt(trust: Trust, jwt: string, fromProvider: boolean
   }
   return { claims, audiences, iat: checkTimes(claims, trust.clockTolerance, refuse), type: header.typ };
 }
+
+/** A JWT's payload with no check at all, or `{}`. It is on the path of every request, where jose's decoder is slower. */
+export function peekPayload(jwt: string): Claims {
+  const payload = parseJson(Buffer.from(jwt.split('.', 2)[1] ?? '', 'base64url').toString());
+  return isObject(payload) ? payload : {};
+}

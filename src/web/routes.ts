@@ -1,7 +1,7 @@
 import { isUnder } from '../transport/urls.js';
 import type { GuardParts } from './guards/user.js';
 import { errorAnswer } from './http/error-pages.js';
-import { json } from './http/responses.js';
+import { json, noSuchProvider } from './http/responses.js';
 import type { RouteMatch, RouteName } from './http/site.js';
 import { visitOf } from './http/visit.js';
 import { backchannelLogout } from './logout/back-channel.js';
@@ -15,12 +15,15 @@ import { proxy } from './spa/proxy.js';
 import { sessionRoute } from './spa/session-route.js';
 import type { ProxyRule } from './spa/settings.js';
 
-type PartsOf<Route> = Route extends (parts: infer Parts, request: Request) => unknown ? Parts : never;
+type PartsOf<Route> = Route extends (parts: infer Parts, request: Request, provider: undefined) => unknown
+  ? Parts
+  : never;
 
 /** All that the routes of one host need between them. Each declares its own share. */
 export type RouteParts = { proxyRules: readonly ProxyRule[] } & GuardParts &
   PartsOf<typeof login> &
   PartsOf<typeof logout> &
+  PartsOf<typeof backchannelLogout> &
   Omit<PartsOf<typeof callback>, 'connection'>;
 
 type Serve = (parts: RouteParts, request: Request, provider: string | undefined) => Promise<Response>;
@@ -36,8 +39,7 @@ function perProvider(
     } catch (error) {
       return errorAnswer(parts.emit, error, visitOf(request));
     }
-    if (connection) return serve({ ...parts, connection }, request);
-    return json(404, { error: 'not_found', message: 'There is no provider by that name.' });
+    return connection ? serve({ ...parts, connection }, request) : noSuchProvider();
   };
 }
 
@@ -46,8 +48,8 @@ const ROUTES: Record<RouteName, { methods: string[]; serve: Serve; forScripts?: 
   callback: { methods: ['GET', 'POST'], serve: perProvider(callback) },
   logout: { methods: ['POST'], serve: logout, forScripts: true },
   session: { methods: ['GET'], serve: sessionRoute, forScripts: true },
-  backchannelLogout: { methods: ['POST'], serve: perProvider(backchannelLogout) },
-  frontchannelLogout: { methods: ['GET'], serve: perProvider(frontchannelLogout) },
+  backchannelLogout: { methods: ['POST'], serve: backchannelLogout },
+  frontchannelLogout: { methods: ['GET'], serve: frontchannelLogout },
 };
 
 type Handler = (request: Request) => Promise<Response>;

@@ -4,7 +4,8 @@ import { defaultStore } from '../stores/memory.js';
 import { Restarts } from './guards/restarts.js';
 import type { Cookies } from './http/cookies.js';
 import { Hosts } from './http/hosts.js';
-import { connect } from './providers/connection.js';
+import { LogoutDelivery } from './logout/delivery.js';
+import { type Connection, connect } from './providers/connection.js';
 import {
   type Directory,
   listedProviders,
@@ -25,8 +26,8 @@ function directoryOf(root: SessionRoot, app: AppSettings, providers: ProvidersSe
   const targets = app.proxy.map(({ target }) => ({ url: target, coversOrigin: false }));
   if ('only' in providers) return oneProvider(connect(root, providers.only, targets));
   const original = app.named?.original;
-  const connectAs = (name: string, settings: ConnectionSettings) =>
-    connect(root, settings, targets, name, name === original);
+  const connectAs = (name: string, settings: ConnectionSettings, previous?: Connection) =>
+    connect(root, settings, targets, { name, isOriginal: name === original, previous });
   if ('listed' in providers) {
     return listedProviders(
       providers.listed.map(({ name, settings }) => connectAs(name, settings)),
@@ -35,7 +36,7 @@ function directoryOf(root: SessionRoot, app: AppSettings, providers: ProvidersSe
   }
   return resolvedProviders({
     resolve: providers.resolve,
-    connect: (name, entry) => connectAs(name, providers.settingsOf(name, entry)),
+    connect: (name, entry, previous) => connectAs(name, providers.settingsOf(name, entry), previous),
     original,
     timeoutMs: app.timeout * 1000,
   });
@@ -74,8 +75,10 @@ export function wire(app: AppSettings, providers: ProvidersSettings) {
     directory,
     sealer,
     emit,
+    delivery: new LogoutDelivery(directory, root.held),
     restarts: new Restarts(),
     maxAge,
+    timeoutMs: app.timeout * 1000,
     proxyRules: app.proxy,
     answersScripts: app.isSpa,
     onError: app.onError,

@@ -129,6 +129,14 @@ describe('a session', () => {
     expect((await auth.getSession(cookie)) !== undefined).toBe(isOutage);
   });
 
+  test('of a user who was suspended before the sign-in ends at the first check', async () => {
+    const { mock, auth, signIn } = await identity({ session: { revalidateEvery: 60 } });
+    mock.suspend(FOX.sub);
+    const { cookie } = await signIn();
+    advance(61);
+    expect(await auth.getSession(cookie)).toBeUndefined();
+  });
+
   test('is not made if one scope is unregistered', async () => {
     await expect((await identity({ scopes: ['openid', 'not.registered'] })).signIn()).rejects.toThrow(
       'invalid_scope',

@@ -154,6 +154,17 @@ describe('clients', () => {
     }
   });
 
+  test('Dex: lets no ID token in that the provider calls an access token', async () => {
+    const { client, mock } = await clientWorld();
+    mock.fail('introspect', {
+      status: 200,
+      body: { active: true, token_use: 'access_token', client_id: 'web' },
+    });
+    await expect(
+      client.verifyAccessToken(await mock.sign(idClaims(mock, { at_hash: 'x' })), { clients: 'web' }),
+    ).rejects.toThrow('"token_use" check');
+  });
+
   test('lets no refresh token in where the provider does not tell the kind', async () => {
     const { auth, mock, signIn } = await world();
     const issued = watchTokens(mock);

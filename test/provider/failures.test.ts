@@ -34,6 +34,7 @@ test.each([
   [400, 'invalid_request', 'Missing form parameter: grant_type'],
   [400, 'invalid_request', 'Missing parameter: refresh_token'],
   [400, 'invalid_request', 'The token endpoint accepts only forms'],
+  [400, 'invalid_scope', "The OAuth 2.0 Client is not allowed to request scope 'groups'."],
   [400, 'unsupported_grant_type', 'refresh_token'],
 ])('a refresh that gets %i %s (%s) keeps the session', async (...answer) => {
   expect(await refreshGets(...answer)).toEqual(['provider_rejected', true]);

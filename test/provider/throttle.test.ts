@@ -152,3 +152,12 @@ test.each([{ 'retry-after': '1' }, {}])(
     expect(seen.refused).toBeLessThan(65);
   },
 );
+
+test("a service's long Retry-After holds for that service, and for sign-ins only a moment", async () => {
+  const { mock, auth, signIn } = await world();
+  const service = auth.client.service({ apis: [] });
+  mock.fail('token', { status: 429, headers: { 'retry-after': '3600' }, times: 1 });
+  await failure(service.accessToken());
+  expect((await signIn()).session.user.sub).toBe('alice');
+  expect((await failure(service.accessToken())).code).toBe('provider_unavailable');
+});

@@ -170,3 +170,13 @@ test.each([400, 403, 404])('after a %i with {} from userinfo, a refresh decides'
   advance(61);
   expect(await auth.getSession(cookie)).toBeUndefined();
 });
+
+test('a userinfo that starts to refuse everyone ends 25 sessions, and no more', async () => {
+  const { mock, auth, signIn, events } = await world({ session: { revalidateEvery: 60 } });
+  const users = await times(30, (i) => signIn(`user-${i}`));
+  mock.fail('userinfo', { status: 401, body: {} });
+  advance(61);
+  let alive = 0;
+  for (const { cookie } of users) if (await auth.getSession(cookie)) alive++;
+  expect([alive, events.filter(({ type }) => type === 'warning').length]).toEqual([5, 1]);
+});

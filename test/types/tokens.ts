@@ -1,4 +1,4 @@
-import type { AccessToken, Client, IdToken, RefreshToken } from 'lanyard-oidc';
+import type { AccessToken, Client, IdToken, RefreshToken, TokenRequirements } from 'lanyard-oidc';
 
 declare const client: Client;
 declare const access: AccessToken;
@@ -27,3 +27,7 @@ export const swapped: RefreshToken = access;
 export const bare: string = access;
 // @ts-expect-error
 export const lookalike: AccessToken = { kind: 'access_token', reveal: () => '', toJSON: () => '' };
+
+export interface OwnRequirements extends TokenRequirements {
+  note: string;
+}

@@ -20,6 +20,8 @@ const PROFILE_CLAIMS = new Set(
 /** These describe the token. */
 const TOKEN_CLAIMS = new Set('jti typ at_hash c_hash s_hash rat session_state token_use'.split(' '));
 
+const isCustom = (name: string) => !PROFILE_CLAIMS.has(name) && !TOKEN_CLAIMS.has(name);
+
 type Schemas = Schema<object> | undefined;
 
 function pick<Value>(from: Record<string, Value> | undefined, test: (name: string, value: Value) => unknown) {
@@ -38,11 +40,11 @@ function omittedProfile(previous: Claims, next: Claims): Claims {
 /** Whether the ID token says anything that may be a role. */
 export function hasCustomClaims({ idToken }: SessionRecord): boolean {
   const names = Object.keys(withoutProtocolClaims(peekClaims(idToken)));
-  return names.some((name) => !PROFILE_CLAIMS.has(name) && !TOKEN_CLAIMS.has(name));
+  return names.some(isCustom);
 }
 
 export function hashesOf(userinfo: Claims): Record<string, string> {
-  const entries = Object.entries(withoutProtocolClaims(userinfo));
+  const entries = Object.entries(withoutProtocolClaims(userinfo)).filter(([, value]) => value !== undefined);
   return Object.fromEntries(
     entries.map(([name, value]) => [name, digest(JSON.stringify(value)).slice(0, 12)]),
   );
@@ -76,6 +78,10 @@ export function withIdToken(
   return fitted(schema, record, {
     ...record,
     idToken,
+    firstClaims: {
+      ...hashesOf(pick(before, (name) => isCustom(name) && !isSame(name))),
+      ...record.firstClaims,
+    },
     kept: omittedProfile({ ...record.kept, ...before }, after),
     userinfo: record.userinfo && pick(record.userinfo, (name) => !isWithdrawn(name)),
     changed: record.changed && pick(record.changed, (name) => after[name] === undefined || isSame(name)),
@@ -88,8 +94,11 @@ export function withUserinfo(record: SessionRecord, answer: Claims, schema: Sche
   const lastUserinfo = hashesOf(claims);
   const current = hashesOf(pick({ ...userClaims(record) }, (name) => name in claims));
   const known = typeof record.lastUserinfo === 'object' ? record.lastUserinfo : undefined;
-  const before =
-    known && !isOnlySource ? known : { ...known, ...hashesOf(record.userinfo ?? {}), ...current };
+  // Without an earlier answer, userinfo is taken to have said what the first ID token did.
+  const assumed = { ...hashesOf(record.userinfo ?? {}), ...current };
+  const before = isOnlySource
+    ? { ...known, ...assumed }
+    : (known ?? { ...assumed, ...pick(record.firstClaims, (name) => name in claims) });
   const names = Object.keys({ ...before, ...lastUserinfo }).filter(
     (name) => before[name] !== lastUserinfo[name] && (name in claims || !PROFILE_CLAIMS.has(name)),
   );

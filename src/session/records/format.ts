@@ -48,6 +48,10 @@ export interface Format1<Id, Access, Refresh> extends Slot<Access> {
   kept?: Claims;
   /** Claims that changed at userinfo after the ID token last changed them. Without a `value`, the claim has gone. */
   changed?: Record<string, { value?: unknown }>;
+  /** A hash of the first value of each claim that a refreshed ID token has changed. */
+  firstClaims?: Record<string, string>;
+  /** The `generation` whose ID token has not been verified yet, so that the claims are still the old ones. */
+  unverified?: number;
   /** A hash of each claim that userinfo last gave, or `refused` if it has not even taken the token of the sign-in. */
   lastUserinfo?: 'refused' | Record<string, string>;
   scopes: readonly string[];
@@ -83,14 +87,14 @@ export function decodeRecord(value: unknown): SessionRecord | undefined {
   if (!isObject(value) || value.version !== 1) return undefined;
   const record = value as unknown as Encoded;
   const { idToken, access, refreshToken, scopes, apis } = record;
-  return {
-    ...record,
-    scopes: Object.freeze(scopes),
+  Object.freeze(scopes);
+  // In place: it is nobody else's, and this is on the path of every request.
+  return Object.assign(record, {
     idToken: new IdToken(idToken),
-    access: { ...access, token: new AccessToken(access.token) },
+    access: Object.assign(access, { token: new AccessToken(access.token) }),
     refreshToken: refreshToken === undefined ? undefined : new RefreshToken(refreshToken),
     apis: mapTokens(apis, (token) => new AccessToken(token)),
-  };
+  });
 }
 
 export function encodeRecord(record: SessionRecord): Encoded {

@@ -23,7 +23,10 @@ export class Keyspace {
 
   /** A provider's `name` begins its cookies and session ids, so that either tells where to look. */
   constructor(issuer: string, clientId: string, name?: string) {
-    this.#scope = digest(JSON.stringify(name ? [issuer, clientId, name] : [issuer, clientId])).slice(0, 12);
+    // A resolver may take any spelling of a name, and none may hide a session from a logout.
+    this.#scope = digest(
+      JSON.stringify(name ? [issuer, clientId, name.toLowerCase()] : [issuer, clientId]),
+    ).slice(0, 12);
     this.#sessions = `${this.#scope}:session:`;
     this.#prefix = name ? `${name}.` : '';
   }

@@ -1,4 +1,3 @@
-import { withoutNulls } from '../../transport/spelling.js';
 import type { Claims, IdTokenClaims } from '../../verify/claims.js';
 import { peekClaims } from '../../verify/id-token.js';
 import type { SessionRecord } from './format.js';
@@ -8,16 +7,19 @@ import type { SessionRecord } from './format.js';
  * sign-in as they were then.
  */
 export function userClaims({ idToken, userinfo, kept, changed, signIn }: SessionRecord): IdTokenClaims {
-  const { auth_time: _time, acr: _acr, amr: _amr, ...claims } = peekClaims(idToken);
-  const { sid, auth_time, acr, amr } = signIn;
-  const filled = Object.entries(userinfo ?? {}).filter(([name]) => claims[name] == null);
-  const changes = Object.entries(changed ?? {}).map(([name, { value }]) => [name, value]);
-  const all = Object.entries({ ...claims, ...Object.fromEntries([...filled, ...changes]) });
-  return {
-    ...kept,
-    ...Object.fromEntries(all.filter(([, value]) => value !== undefined)),
-    ...withoutNulls({ sid, auth_time, acr, amr }),
-  } as Claims & IdTokenClaims;
+  let claims = peekClaims(idToken);
+  if (userinfo || kept || changed) {
+    const filled = Object.entries(userinfo ?? {}).filter(([name]) => claims[name] == null);
+    const changes = Object.entries(changed ?? {}).map(([name, { value }]) => [name, value]);
+    const all = Object.entries({ ...claims, ...Object.fromEntries([...filled, ...changes]) });
+    claims = { ...kept, ...Object.fromEntries(all.filter(([, value]) => value !== undefined)) };
+  }
+  if (signIn.sid !== undefined) claims.sid = signIn.sid;
+  for (const name of ['auth_time', 'acr', 'amr'] as const) {
+    if (signIn[name] !== undefined) claims[name] = signIn[name];
+    else if (name in claims) delete claims[name];
+  }
+  return claims as Claims & IdTokenClaims;
 }
 
 /** One `user` object serves many requests, so none of them may change it. */

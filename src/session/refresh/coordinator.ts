@@ -61,8 +61,7 @@ export class RefreshCoordinator {
       await backoffs.check(need, slotOf(record, api?.key).backoff);
 
       if ((isFirst && !record.mark) || !(await storage.store.get(key))) {
-        const permit = await throttle.acquire('normal', isWanted);
-        const result = await this.#tryTurn(need, key, permit, spend).finally(permit.release);
+        const result = await this.#tryTurn(need, key, await throttle.acquire('normal', isWanted), spend);
         if (result) return result;
       }
       const base = Date.now() - started < 2_000 ? POLL_MS.early : POLL_MS.later;
@@ -78,27 +77,36 @@ export class RefreshCoordinator {
   async #tryTurn(
     need: Need,
     key: string,
-    permit: Permit,
+    firstPermit: Permit,
     spend: (turn: Turn) => Promise<SessionRecord>,
   ): Promise<SessionRecord | undefined> {
-    const { storage, records, background } = this.#parts;
+    const { storage, records, throttle, background } = this.#parts;
     const { id } = need;
-    const lease = await acquireLease(storage.store, key, (owner) => this.#heartbeat(id, owner));
-    if (!lease) return undefined;
+    let permit = firstPermit;
+    let lease: Lease | undefined;
     try {
-      const marked = await this.#mark(need, lease.owner);
+      lease = await acquireLease(storage.store, key, (owner) => this.#heartbeat(id, owner));
+      if (!lease) return undefined;
+      const marked = await this.#mark(need, lease.owner, async (waiting) => {
+        // The marks of a process that died must not take up the places of other sessions.
+        permit.release();
+        await waiting;
+        permit = await throttle.acquire('normal');
+      });
       if (marked?.mark?.owner !== lease.owner) return marked && isMet(need, marked) ? marked : undefined;
-      return await spend({ marked, permit, beforeSend: () => this.#confirm(id, lease) });
+      const held = lease;
+      return await spend({ marked, permit, beforeSend: () => this.#confirm(id, held) });
     } catch (error) {
       if (!(error instanceof TurnLost)) throw error;
       const unmark = (record: SessionRecord) =>
-        record.mark?.owner === lease.owner ? { ...record, mark: undefined } : undefined;
+        record.mark && record.mark.owner === lease?.owner ? { ...record, mark: undefined } : undefined;
       const unmarking = records.update(id, unmark).catch(() => {});
       if (error.cause) throw error.cause;
       await unmarking;
       return undefined;
     } finally {
-      background.track(lease.release());
+      permit.release();
+      if (lease) background.track(lease.release());
     }
   }
 
@@ -116,7 +124,11 @@ export class RefreshCoordinator {
   }
 
   /** The mark is there unless the record moved on first. */
-  async #mark(need: Need, owner: string): Promise<SessionRecord | undefined> {
+  async #mark(
+    need: Need,
+    owner: string,
+    during: (waiting: Promise<void>) => Promise<void>,
+  ): Promise<SessionRecord | undefined> {
     const { id, api } = need;
     // Read again: the last holder may have finished between our first read and our lease.
     const first = await this.#read(id);
@@ -129,10 +141,13 @@ export class RefreshCoordinator {
 
     // Another's mark: they lost the lease to an outage and may hold the new tokens, or they died. Give them time
     // to save. Counted in reads, since time in which the store hangs is no use to them either.
-    for (let poll = 0; found && poll < MARK_WAIT.polls; poll++) {
-      await sleep(MARK_WAIT.intervalMs);
-      if (!isUntouched(await this.#read(id))) return undefined;
-    }
+    const waitForOwner = async () => {
+      for (let poll = 0; poll < MARK_WAIT.polls; poll++) {
+        await sleep(MARK_WAIT.intervalMs);
+        if (!isUntouched(await this.#read(id))) throw new TurnLost();
+      }
+    };
+    if (found) await during(waitForOwner());
     return this.#parts.records.update(id, (record) =>
       isUntouched(record) ? { ...record, mark: { owner, beat: 0 } } : undefined,
     );

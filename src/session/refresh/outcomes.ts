@@ -1,5 +1,5 @@
 import { issuerNames } from '../../discovery/issuer.js';
-import { LanyardError } from '../../errors.js';
+import { hasCode, LanyardError } from '../../errors.js';
 import { type Emit, reportAs } from '../../events.js';
 import type { GrantResult, Tokens } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
@@ -95,11 +95,9 @@ export class RefreshOutcomes {
 
     // The old refresh token is spent. Nothing that can fail comes before this write.
     const slot = { access, generation: need.generation + 1, backoff: undefined };
-    const saved = await this.#save(
-      spent,
-      { refreshToken, refreshLife, scopes, lastApi: need.api?.key },
-      slot,
-    );
+    const unverified = idToken && !need.api ? slot.generation : undefined;
+    const changes = { refreshToken, refreshLife, scopes, lastApi: need.api?.key, unverified };
+    const saved = await this.#save(spent, changes, slot);
     if (!saved) {
       await ender.revokeLate(need.id, tokens);
       throw sessionEnded();
@@ -132,12 +130,21 @@ export class RefreshOutcomes {
   async #adopt({ need, record: { signIn } }: Spent, idToken: IdToken): Promise<void> {
     const { provider, records } = this.#parts;
     const circumstances = { fromProvider: true, refreshed: true };
-    await verifyIdToken(provider.trust, idToken.reveal(), { nonce: signIn.nonce }, circumstances);
-    const isLatest = (record: SessionRecord) =>
-      record.lastApi === need.api?.key && slotOf(record, need.api?.key).generation === need.generation + 1;
-    await records.update(need.id, (record) =>
-      isLatest(record) ? withIdToken(record, idToken, provider.settings.claims) : undefined,
-    );
+    const settle = (change: (record: SessionRecord) => SessionRecord | Promise<SessionRecord>) =>
+      records.update(need.id, async (record) => {
+        const isLatest =
+          record.lastApi === need.api?.key &&
+          slotOf(record, need.api?.key).generation === need.generation + 1;
+        return isLatest ? { ...(await change(record)), unverified: undefined } : undefined;
+      });
+    try {
+      await verifyIdToken(provider.trust, idToken.reveal(), { nonce: signIn.nonce }, circumstances);
+      await settle((record) => withIdToken(record, idToken, provider.settings.claims));
+    } catch (error) {
+      // Unlike an outage of the key set, this is the last word on the token.
+      if (hasCode(error, 'invalid_token')) await settle((record) => record);
+      throw error;
+    }
   }
 
   /** One more read: if someone else has saved newer tokens, it was only our copy that was dead. */

@@ -1,6 +1,6 @@
 import type { Client } from '../../client/client.js';
 import { LanyardError } from '../../errors.js';
-import { readRequirements, type TokenRequirements } from '../../incoming/access-token.js';
+import { readRequirements, type TokenDemands } from '../../incoming/access-token.js';
 import type { TokenInfo } from '../../provider/introspection.js';
 import { isSendable } from '../../tokens/tokens.js';
 import { json, retryHeader } from '../http/responses.js';
@@ -24,7 +24,7 @@ function refusal(error: LanyardError, scopes: string[]): Response {
   return json(error.status, { error: error.code, error_description: error.message }, headers);
 }
 
-export function bearerGuard(client: Client, requirements: TokenRequirements): BearerGuard {
+export function bearerGuard(client: Client, requirements: TokenDemands): BearerGuard {
   if (typeof client?.verifyAccessToken !== 'function') {
     throw new LanyardError(
       'invalid_config',

@@ -4,7 +4,7 @@ import { digest } from '../../support/random.js';
 import type { Site } from './site.js';
 
 /** The id, and before it the provider's name where the app has several. */
-const SESSION_VALUE = /^(?:[\w.-]{1,64}\.)?[\w-]{43}$/;
+const SESSION_VALUE = /^(?:[\w.-]{1,64}\.)??[\w-]{43}$/;
 const AS_IS = { decode: (value: string) => value };
 
 /** A short-lived cookie that says only that it is there. `set` and `clear` give a `Set-Cookie` value. */

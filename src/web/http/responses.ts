@@ -71,3 +71,7 @@ ${body}
     },
   });
 }
+
+export function noSuchProvider(): Response {
+  return json(404, { error: 'not_found', message: 'There is no provider by that name.' });
+}

@@ -1,13 +1,15 @@
 import { issuerNames } from '../../discovery/issuer.js';
-import { reportAs } from '../../events.js';
+import { type Emit, reportAs } from '../../events.js';
 import type { Provider } from '../../provider/provider.js';
 import { withoutLastSlash } from '../../transport/urls.js';
 import { single } from '../http/form.js';
 import { page } from '../http/responses.js';
 import type { Connection } from '../providers/connection.js';
+import type { LogoutDelivery } from './delivery.js';
 
 interface Parts {
-  connection: Pick<Connection, 'provider' | 'layer' | 'settings'>;
+  delivery: LogoutDelivery;
+  emit: Emit;
 }
 
 /** It holds nothing, so any site may frame it. This also overrides an `X-Frame-Options` that the app has set. */
@@ -28,17 +30,17 @@ async function isOurIssuer({ discovery, settings }: Provider, iss: string): Prom
  * The answer is always the same: nobody reads it but someone who is guessing.
  */
 export async function frontchannelLogout(
-  { connection: { provider, layer, settings } }: Parts,
+  { delivery, emit }: Parts,
   request: Request,
+  name: string | undefined,
 ): Promise<Response> {
   const query = new URL(request.url).searchParams;
   const sid = single(query, 'sid');
-  if (
-    settings.logout.frontChannel &&
-    sid &&
-    (!query.has('iss') || (await isOurIssuer(provider, single(query, 'iss') ?? '')))
-  ) {
-    await layer.logouts.frontChannel(sid).catch(reportAs(provider.emit, 'frontchannel_logout'));
-  }
+  const apply = async ({ settings, provider, layer }: Connection) => {
+    if (!sid || !settings.logout.frontChannel) return;
+    if (!query.has('iss') || (await isOurIssuer(provider, single(query, 'iss') ?? '')))
+      await layer.logouts.frontChannel(sid);
+  };
+  await delivery.deliver(name, `${query}`, apply).catch(reportAs(emit, 'frontchannel_logout'));
   return page(200, 'Signed out', '', FRAMEABLE);
 }

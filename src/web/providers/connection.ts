@@ -20,10 +20,9 @@ export function connect(
   root: SessionRoot,
   settings: ConnectionSettings,
   targets: ApiEntry[],
-  name?: string,
-  isOriginal = true,
+  { name, isOriginal = true, previous }: { name?: string; isOriginal?: boolean; previous?: Connection } = {},
 ): Connection {
-  const provider = createProvider(settings.client, name);
+  const provider = createProvider(settings.client, name, previous?.provider);
   const listed = new ApiTable(settings.apis);
   const roles = settings.roles ?? settings.client.quirks.roles;
   const layer = root.layerFor(provider, {

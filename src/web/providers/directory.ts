@@ -39,7 +39,7 @@ export function listedProviders(connections: Connection[], original: string | un
 
 interface Resolving {
   resolve(name: string): unknown;
-  connect(name: string, options: unknown): Connection;
+  connect(name: string, options: unknown, previous: Connection | undefined): Connection;
   original: string | undefined;
   timeoutMs: number;
 }
@@ -71,7 +71,7 @@ export function resolvedProviders({ resolve, connect, original, timeoutMs }: Res
     if (!isObject(options)) return undefined;
     // A copy, so that a change to the same object shows.
     const isSame = last && isDeepStrictEqual(last.options, { ...options });
-    const connection = isSame ? last.connection : connect(name, options);
+    const connection = isSame ? last.connection : connect(name, options, last?.connection);
     const [oldest = ''] = known.keys();
     if (known.size >= CAPACITY) known.delete(oldest);
     known.set(name, { options: { ...options }, connection, freshUntil: Date.now() + FRESH_MS });

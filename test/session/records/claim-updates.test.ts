@@ -137,3 +137,35 @@ test('a role that is given arrives at the next check, and userinfo sets no proto
   const { roles, acr } = await later(301);
   expect([roles, acr]).toEqual([['editor'], undefined]);
 });
+
+describe('a session that never heard from userinfo', () => {
+  test('does not get back from it a role that a refreshed ID token took away', async () => {
+    const made = await world();
+    const cookie = await made.mock.signIn(made.auth, CAROL);
+    editIdToken(made.mock, { groups: ['staff'] });
+    advance(3601);
+    const session = await made.auth.getSession(cookie);
+    await session.accessToken();
+    for (let i = 0; i < 2; i++) expect((await session.revalidate()).user.groups).toEqual(['staff']);
+  });
+
+  test('loses its last group on Eurofurence', async () => {
+    const { mock, options } = await world({ scopes: [...SCOPES, 'groups'] }, { profile: 'eurofurence' });
+    const auth = createAuth(eurofurence(options));
+    const session = await auth.getSession(await mock.signIn(auth, CAROL));
+    editJson(mock, 'userinfo', { groups: undefined });
+    expect((await session.revalidate()).roles).toEqual([]);
+  });
+});
+
+test('a check whose new ID token cannot be verified does not count', async () => {
+  const { mock, signIn } = await world();
+  const { session } = await signIn(CAROL);
+  editIdToken(mock, { groups: [] });
+  await mock.rotateKeys();
+  const undo = mock.fail('jwks');
+  await expect(session.revalidate()).rejects.toMatchObject({ code: 'provider_unavailable' });
+  undo();
+  advance(2);
+  expect((await session.revalidate()).user.groups).toEqual([]);
+});

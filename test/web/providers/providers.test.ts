@@ -209,6 +209,25 @@ describe('a resolver', () => {
     expect(await auth.getSession(cookie)).toBeUndefined();
   });
 
+  test('that fails loses no logout, whichever way the name is spelled', async () => {
+    const mock = await startMock();
+    let answer = () => ({ ...mock.options, roles: () => [] });
+    const options = { ...APP, store: memoryStore(), providers: async () => answer(), onEvent() {} };
+    const [auth, other] = [createAuth(options), createAuth(options)];
+    const cookie = await mock.signIn(auth, 'alice', { provider: 'ACME' });
+    advance(301);
+    await auth.provider('ACME').client.metadata();
+    expect(mock.calls.discovery).toBe(1);
+
+    answer = down;
+    const body = new URLSearchParams({ logout_token: await logoutToken(mock, { sub: 'alice' }) });
+    const request = new Request(`${BASE_URL}/auth/backchannel-logout/acme`, { method: 'POST', body });
+    expect((await other.handle(request)).status).toBe(503);
+    answer = () => mock.options;
+    await other.close();
+    expect(await auth.getSession(cookie)).toBeUndefined();
+  });
+
   test('keeps 1,000 providers, and nothing of 100,000 unknown names', async () => {
     setFlagsFromString('--expose-gc');
     const gc = runInNewContext('gc');
