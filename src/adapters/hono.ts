@@ -22,12 +22,22 @@ const KIT_VARIABLE = 'lanyard-oidc.kit';
 /** Keeps the headers that earlier middleware has set. */
 const send = (c: Context, response: Response) => c.newResponse(response.body, response);
 
+/** Hono keeps what was read, but a form only as its fields. It mends the `headers` that no longer describe it. */
+async function keptBody(req: Context['req'], headers: Headers): Promise<RequestInit['body']> {
+  const type = headers.get('content-type') ?? '';
+  if (/^application\/x-www-form-urlencoded/i.test(type))
+    return bodyAgain(await req.parseBody({ all: true }), headers);
+  if (!/^multipart\/form-data/i.test(type)) return req.arrayBuffer();
+  const form = await req.formData();
+  // It is written with a new boundary.
+  headers.delete('content-type');
+  return form;
+}
+
 async function unreadRequest({ req }: Context): Promise<Request> {
   if (!req.raw.bodyUsed) return req.raw;
   const headers = new Headers(req.raw.headers);
-  // Hono keeps what was read, but a form only as its fields.
-  const isForm = /^application\/x-www-form-urlencoded/i.test(headers.get('content-type') ?? '');
-  const body = isForm ? bodyAgain(await req.parseBody({ all: true }), headers) : await req.arrayBuffer();
+  const body = await keptBody(req, headers);
   headers.delete('content-length');
   return new Request(req.url, { method: req.method, headers, body, signal: req.raw.signal });
 }

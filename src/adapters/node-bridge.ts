@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { bodyAgain } from '../web/http/parsed-body.js';
 import { nodeHeader, type Visit } from '../web/http/visit.js';
+import { isEventStream } from '../web/spa/event-stream.js';
 
 function bodyOf(req: IncomingMessage & { body?: unknown }, headers: Headers): RequestInit['body'] {
   // Not destroyed when we stop reading, so that a refusal can still be sent.
@@ -45,7 +46,7 @@ export async function send(res: ServerResponse, response: Response): Promise<voi
   }
   closeIfUnread(res.req, res);
   if (!response.body) return void res.end();
-  if (response.headers.get('content-type')?.startsWith('text/event-stream')) res.flushHeaders();
+  if (isEventStream(response.headers)) res.flushHeaders();
   // When either side breaks off, the other is closed, and nobody is left to tell.
   await pipeline(Readable.fromWeb(response.body), res).catch(() => {});
 }

@@ -13,7 +13,10 @@ export function bodyAgain(parsed: unknown, headers: Headers): RequestInit['body'
   const type = headers.get('content-type') ?? '';
   const wasEmpty = !headers.has('transfer-encoding') && !Number(headers.get('content-length'));
   for (const name of ['content-length', 'content-encoding']) headers.delete(name);
-  if (typeof parsed === 'string' || parsed instanceof Uint8Array) return parsed;
+  if (parsed instanceof Uint8Array) return parsed;
+  // Text is written as UTF-8, whatever it was read from.
+  if (type) headers.set('content-type', type.replace(/(;\s*charset=)[^;]*/i, '$1utf-8'));
+  if (typeof parsed === 'string') return parsed;
   if (/[/+]json\b/i.test(type) && parsed !== undefined && !wasEmpty) return JSON.stringify(parsed);
   if (/^application\/x-www-form-urlencoded/i.test(type) && isObject(parsed))
     return new URLSearchParams(fields('', parsed));

@@ -17,7 +17,9 @@ export async function withCors(
       ? json(403, { error: 'forbidden', message: 'This origin is not among "spa.origins".' })
       : serve();
 
-  const response = method ? new Response(null, { status: 204 }) : await serve();
+  const served = method ? new Response(null, { status: 204 }) : await serve();
+  // That of `onError` may have headers that cannot be changed.
+  const response = new Response(served.body, { status: served.status, headers: new Headers(served.headers) });
   const added = {
     'access-control-allow-origin': origin,
     'access-control-allow-credentials': 'true',

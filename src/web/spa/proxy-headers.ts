@@ -22,7 +22,14 @@ export function headersToApi(headers: Headers): Headers {
   const passed = only(TO_API, headers);
   // `fetch` would unpack the answer, and its length and ranges would then be wrong.
   passed.set('accept-encoding', 'identity');
+  // `fetch` would say `no-cache`, at which Express and others never answer 304.
+  passed.set('cache-control', 'max-age=0');
   return passed;
+}
+
+/** An API may compress unasked. These are the codings that `fetch` unpacks on every version of Node. */
+export function isUnpacked(headers: Headers): boolean {
+  return /^(identity|(x-)?gzip|deflate|br|)$/i.test(headers.get('content-encoding') ?? '');
 }
 
 export function headersFromApi(headers: Headers): Headers {
@@ -31,4 +38,16 @@ export function headersFromApi(headers: Headers): Headers {
   if (length && !headers.has('content-encoding')) passed.set('content-length', length);
   for (const [name, value] of Object.entries(INERT)) passed.set(name, value);
   return passed;
+}
+
+const SAFE_TO_SHOW =
+  /^(image\/(png|jpeg|gif|webp|avif)|(audio|video)\/[\w.-]+|text\/plain|application\/(json|pdf))\s*(;[^,]*)?$/i;
+
+/** For what a browser may show as a page. The app's own policy can replace our sandbox, as one in next.config does. */
+export function downloadUnlessSafe(headers: Headers): void {
+  if (SAFE_TO_SHOW.test(headers.get('content-type') ?? '')) return;
+  headers.set(
+    'content-disposition',
+    (headers.get('content-disposition') ?? '').replace(/^[^;]*/, 'attachment'),
+  );
 }

@@ -1,18 +1,22 @@
-import { unescape as percentDecode } from 'node:querystring';
 import { LanyardError } from '../../errors.js';
 import type { Session } from '../../session/session.js';
-import { isUnder, parseUrl, withoutLastSlash } from '../../transport/urls.js';
+import { discard } from '../../transport/body.js';
+import { describeUrl, parseUrl } from '../../transport/urls.js';
 import { type GuardParts, handlerError, userRefusal } from '../guards/user.js';
 import { json } from '../http/responses.js';
 import type { Site } from '../http/site.js';
 import { type Visit, visitOf } from '../http/visit.js';
-import { bodyToSend } from './proxy-body.js';
-import { headersFromApi, headersToApi } from './proxy-headers.js';
+import { isEventStream, untilEnded } from './event-stream.js';
+import { bodyToSend, streamingFailure } from './proxy-body.js';
+import { downloadUnlessSafe, headersFromApi, headersToApi, isUnpacked } from './proxy-headers.js';
+import { publicLocation, upstreamUrl } from './proxy-paths.js';
 import type { ProxyRule } from './settings.js';
 
 interface Parts extends GuardParts {
   sessionOf(cookieHeader: string | null | undefined): Promise<Session | undefined>;
 }
+
+const brokenOff = () => json(400, { error: 'invalid_request', message: 'The request broke off.' });
 
 /** A page on another site cannot set a header without asking first. Nor is it believed if a CORS middleware lets it. */
 function isFromOurPage(site: Site, { method, header }: Visit): boolean {
@@ -29,42 +33,6 @@ function isFromOurPage(site: Site, { method, header }: Visit): boolean {
   );
 }
 
-/** Servers differ in what they take for `..`: behind escapes, doubled escapes, a backslash or a `;parameter`. */
-function climbs(path: string): boolean {
-  const decoded = percentDecode(percentDecode(percentDecode(path)));
-  return /(^|[/\\])\.\.\s*($|[/\\;?#])|\p{Cc}|%(2e|2f|5c|25)/iu.test(decoded);
-}
-
-/** `undefined` for a path that would leave the target's. */
-function upstreamUrl(site: Site, { prefix, target }: ProxyRule, { pathname, search }: URL): URL | undefined {
-  const mount = [site.basePath + prefix, prefix].find((each) => isUnder(pathname, each));
-  const rest = mount === undefined ? undefined : pathname.slice(mount.length);
-  if (rest === undefined || climbs(rest)) return undefined;
-  return new URL(
-    target.origin + (rest ? withoutLastSlash(target.pathname) + rest : target.pathname) + search,
-  );
-}
-
-/** An address under the target is given as the browser can reach it. */
-function publicLocation(site: Site, { prefix, target }: ProxyRule, location: URL): string {
-  if (location.origin !== target.origin || !isUnder(location.pathname, target.pathname)) return location.href;
-  const rest = location.pathname.slice(withoutLastSlash(target.pathname).length);
-  return site.absolute(site.basePath + prefix + rest + location.search + location.hash);
-}
-
-/** An event stream may stay open for days, and must not outlive its session. */
-function untilEnded(session: Session, body: ReadableStream<Uint8Array>): ReadableStream<Uint8Array> {
-  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();
-  const stop = new AbortController();
-  const finish = () => stop.abort();
-  session.ended({ signal: stop.signal }).then(finish, finish);
-  body
-    .pipeTo(writable, { signal: stop.signal, preventAbort: true })
-    .catch(() => writable.close())
-    .then(finish, finish);
-  return readable;
-}
-
 async function forward(
   site: Site,
   rule: ProxyRule,
@@ -75,24 +43,35 @@ async function forward(
   const { method, signal } = request;
   const headers = headersToApi(request.headers);
   const sent = await bodyToSend(request);
+  if (!sent) return brokenOff();
   const length = request.headers.get('content-length');
   if (sent.duplex && length) headers.set('content-length', length);
-  const answer = await session.fetch(url, { method, headers, signal, redirect: 'manual', ...sent });
+  const answer = await session
+    .fetch(url, { method, headers, signal, redirect: 'manual', ...sent })
+    .catch((error: unknown) => Promise.reject(sent.duplex ? streamingFailure(error) : error));
+  if (answer.body && !isUnpacked(answer.headers)) {
+    discard(answer);
+    throw new LanyardError(
+      'invalid_response',
+      `The answer from ${describeUrl(url)} has a Content-Encoding that was not asked for and cannot be unpacked.`,
+    );
+  }
 
   const passed = headersFromApi(answer.headers);
+  if (!request.headers.has('x-csrf')) downloadUnlessSafe(passed);
   const location = answer.headers.has('location')
     ? parseUrl(answer.headers.get('location') ?? '', url)
     : undefined;
   if (location) passed.set('location', publicLocation(site, rule, location));
-  const isEventStream = passed.get('content-type')?.startsWith('text/event-stream');
-  const body = answer.body && isEventStream ? untilEnded(session, answer.body) : answer.body;
+  const body = answer.body && isEventStream(passed) ? untilEnded(session, answer.body) : answer.body;
   return new Response(body, { status: answer.status > 599 ? 502 : answer.status, headers: passed });
 }
 
 /** `spa.proxy`: the backend for a frontend, of "OAuth 2.0 for Browser-Based Applications". */
 export async function proxy(parts: Parts, rule: ProxyRule, request: Request): Promise<Response> {
   const { site } = parts;
-  const visit = visitOf(request);
+  // A sign-in leads back to the page. Coming from the provider, a link to the API would be refused as cross-site.
+  const visit = { ...visitOf(request), target: request.headers.get('referer') ?? site.home };
   if (!isFromOurPage(site, visit)) {
     return json(403, {
       error: 'forbidden',
@@ -108,9 +87,6 @@ export async function proxy(parts: Parts, rule: ProxyRule, request: Request): Pr
       userRefusal(parts, visit, session, {}) ?? (await forward(site, rule, url, session as Session, request))
     );
   } catch (error) {
-    if (request.signal.aborted || !(error instanceof LanyardError)) {
-      return json(400, { error: 'invalid_request', message: 'The request broke off.' });
-    }
-    return handlerError(parts, visit, session, error);
+    return request.signal.aborted ? brokenOff() : handlerError(parts, visit, session, error);
   }
 }
