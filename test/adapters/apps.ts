@@ -74,7 +74,11 @@ async function onFastify({ auth, apiUrl, base, parser }) {
 function onHono({ auth, apiUrl, base, parser }) {
   const { lanyard, requireUser, requireToken } = forHono;
   const app = new Hono().basePath(base);
-  const parse = async (c, next) => (await c.req.parseBody()) && next();
+  const parse = async (c, next) => {
+    const type = c.req.header('content-type') ?? '';
+    await (/json/.test(type) ? c.req.text() : /multipart/.test(type) ? c.req.formData() : c.req.parseBody());
+    return next();
+  };
   app.use((c, next) => c.header('set-cookie', OWN_COOKIE, { append: true }) ?? next());
   app.get('/api', requireToken(auth.client, TOKEN), (c) => c.text(c.var.token.sub));
   if (parser === 'before') app.use(parse);

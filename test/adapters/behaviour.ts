@@ -4,6 +4,7 @@ import { Browser } from '../support/browser.js';
 import { times } from '../support/http.js';
 import { logoutToken } from '../support/world.js';
 import { OWN_COOKIE } from './apps.js';
+import { proxyBehaviour } from './proxy-behaviour.js';
 
 /**
  * What every adapter must do. `launch({ base, parser })` starts the app of ./apps.ts, and gives its address (with
@@ -11,7 +12,7 @@ import { OWN_COOKIE } from './apps.js';
  */
 export function adapterBehaviour(
   launch,
-  { bases = ['', '/shop'], parsers = ['before', 'after', 'none'] } = {},
+  { bases = ['', '/shop'], parsers = ['before', 'after', 'none'], dropsLength = false } = {},
 ) {
   async function signedIn(setup = {}) {
     const app = await launch({ base: bases[0], parser: 'none', ...setup });
@@ -177,4 +178,6 @@ export function adapterBehaviour(
     });
     expect(status).toBe(413);
   });
+
+  proxyBehaviour(launch, { bases, parsers, dropsLength });
 }

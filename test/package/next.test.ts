@@ -41,6 +41,10 @@ beforeAll(async () => {
     filter: (path) => !/node_modules|\.next|\.env/.test(path),
   });
   cpSync(join(ROOT, 'test/package/next-routes'), join(cwd, 'app'), { recursive: true });
+  // The example has no `spa`. A test gives it one in SPA.
+  const authFile = join(cwd, 'lib/auth.ts');
+  const withSpa = 'createAuth({ spa: process.env.SPA ? JSON.parse(process.env.SPA) : undefined,';
+  writeFileSync(authFile, readFileSync(authFile, 'utf8').replace('createAuth({', withSpa));
   for (const setting of FETCH_CACHES) {
     const folder = join(cwd, 'app', setting);
     cpSync(join(ROOT, 'test/package/next-cached'), folder, { recursive: true });
@@ -68,10 +72,10 @@ beforeAll(async () => {
 });
 afterAll(finished.all);
 
-async function launch({ base }) {
+async function launch({ base, spa }) {
   const [mock, port] = [await startMock(), await freePort()];
   const url = `http://localhost:${port}${base}`;
-  const env = { ...environment(base, url, mock.options), API_URL: mock.apiUrl };
+  const env = { ...environment(base, url, mock.options), API_URL: mock.apiUrl, SPA: JSON.stringify(spa) };
   await start(process.execPath, [NEXT, 'start', '-H', '127.0.0.1', '-p', String(port)], /Ready/, {
     cwd,
     env,
@@ -79,8 +83,8 @@ async function launch({ base }) {
   return { url, mock, client: createClient(mock.options) };
 }
 
-// Next.js has no body parser to mount.
-adapterBehaviour(launch, { parsers: ['none'] });
+// Next.js has no body parser to mount, and takes Content-Length off a route's answer.
+adapterBehaviour(launch, { parsers: ['none'], dropsLength: true });
 
 test.skipIf(!executablePath).each(BASES)(
   'under %j, pages and actions share the memory sessions of the routes',
