@@ -54,7 +54,10 @@ export interface AppRouterAuth<Claims, Userinfo, Data = object> {
   ): Handler<Req, Context>;
 }
 
-/** Next.js answers an error with this digest as it does `forbidden()`, which needs an experimental flag. */
+/**
+ * Next.js answers an error with this digest with 403. Its own `forbidden()` would be a 500 without the experimental flag
+ * `authInterrupts`, where this only leaves the page blank.
+ */
 function forbidden(): Error {
   const error = new LanyardError('insufficient_scope', 'The user does not have the role that this needs.');
   return Object.assign(error, { digest: 'NEXT_HTTP_ERROR_FALLBACK;403' });

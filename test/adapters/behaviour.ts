@@ -116,7 +116,7 @@ export function adapterBehaviour(
         next: undefined,
       });
     }
-    mock.setUser({ sub: 'carol', groups: ['admin'] });
+    mock.setUser({ sub: 'carol', email: 'carol@example.com', groups: ['admin'] });
     const carol = new Browser();
     expect([
       (await carol.signIn(`${url}/staff`, 'carol')).text,

@@ -1,4 +1,12 @@
-import { appendFileSync, cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  cpSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { createClient } from 'lanyard-oidc';
 import { startMockIssuer } from 'lanyard-oidc/testing';
@@ -33,7 +41,7 @@ const environment = (base, url, { issuer, clientId, clientSecret }) => ({
 });
 
 // The example, with the routes of the shared suite added and next-cached/ under each `fetchCache`, built once for each
-// base path.
+// base path. Only the build under a base path has the example's own settings, so that the adapter is shown to need none.
 beforeAll(async () => {
   cwd = scratchFolder(finished);
   cpSync(join(ROOT, 'docs/examples/next'), cwd, {
@@ -51,11 +59,13 @@ beforeAll(async () => {
     for (const file of ['api/route.ts', 'handler/route.ts', 'page/page.tsx'])
       appendFileSync(join(folder, file), `export const fetchCache = '${setting}';\n`);
   }
+  renameSync(join(cwd, 'next.config.js'), join(cwd, 'example.config.js'));
   writeFileSync(
     join(cwd, 'next.config.js'),
-    `const basePath = process.env.BASE_PATH;
+    `import example from './example.config.js';
+    const basePath = process.env.BASE_PATH;
     const headers = async () => [{ source: '/:all*', headers: [{ key: 'set-cookie', value: '${OWN_COOKIE}' }] }];
-    export default { basePath, headers, distDir: basePath ? '.next-based' : '.next' };`,
+    export default { ...(basePath && example), basePath, headers, distDir: basePath ? '.next-based' : '.next' };`,
   );
   await install(cwd, await pack(cwd));
   buildMock = await startMockIssuer({ algorithm: 'ES256' });
@@ -121,6 +131,37 @@ test.skipIf(!executablePath).each(BASES)(
     await sees('Nobody is signed in');
   },
 );
+
+test.each(BASES)('under %j, a page answers 403 to a user without its role', async (base) => {
+  const { url, mock } = await launch({ base });
+  mock.setUser({ sub: 'carol', email: 'carol@example.com', groups: ['staff'] });
+  const admitted = await new Browser().signIn(`${url}/office`, 'carol');
+  expect([admitted.status, admitted.text]).toEqual([200, expect.stringContaining('The office of carol')]);
+  const refused = await new Browser().signIn(`${url}/office`, 'bob');
+  expect([refused.url, refused.status]).toEqual([`${url}/office`, 403]);
+  expect(refused.text).not.toContain('The office of');
+});
+
+test.skipIf(!executablePath)("the example's page for a 403 leads to another account", async () => {
+  const { url } = await launch({ base: '/shop' });
+  const page = await (await launchChromium(onTestFinished)).newPage();
+  await page.goto(`${url}/office`);
+  await page.getByText('Bob Example').click();
+  await page.getByRole('link', { name: 'Sign in with another account' }).click();
+  await page.getByText('Alice Example').click();
+  await page.waitForURL((address) => address.origin === new URL(url).origin);
+  expect(await (await page.goto(`${url}/whoami`)).text()).toBe('alice');
+});
+
+test.each(BASES)('under %j, the account page leads to sign-in once the grant is revoked', async (base) => {
+  const { url, mock } = await launch({ base });
+  const browser = new Browser();
+  await browser.signIn(`${url}/account`);
+  mock.revokeGrants();
+  const page = await browser.signIn(`${url}/account`);
+  expect([page.url, page.status, mock.calls.code]).toEqual([`${url}/account`, 200, 2]);
+  expect(page.text).toContain('Alice Example');
+});
 
 test.each([
   ['module', "import('lanyard-oidc/next')"],
