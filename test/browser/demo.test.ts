@@ -17,7 +17,7 @@ describe.skipIf(!executablePath)('the demo in Chromium', () => {
     const { match, output } = await start(process.execPath, args, /demo: (\S+)\n/, {
       env: { PORT: 0, ...env },
     });
-    const context = await browser.newContext({ viewport: { width: 1120, height: 560 } });
+    const context = await browser.newContext({ viewport: { width: 1120, height: 650 } });
     onTestFinished(() => context.close());
     const openTab = async () => {
       const page = await context.newPage();
@@ -60,6 +60,24 @@ describe.skipIf(!executablePath)('the demo in Chromium', () => {
     await sees(page, 'Nobody is signed in');
     await press(page, 'Sign in');
     await sees(page, 'Choose a test user');
+  });
+
+  test('roles and stickers are those of the account, which can be created and switched', async () => {
+    const { page } = await openDemo();
+    const shown = () => page.locator('#roles, #stickers').allTextContents();
+    await press(page, 'Create account');
+    await page.getByRole('textbox').fill('dana');
+    await press(page, 'Create');
+    await press(page, 'Add a sticker');
+    await expect.poll(shown).toEqual(['None', '1']);
+    await press(page, 'Enter the staff room');
+    await sees(page, 'does not have the role');
+
+    await press(page, 'Switch account');
+    await press(page, 'Alice Example');
+    await press(page, 'Enter the staff room');
+    await sees(page, 'Welcome to the staff room');
+    expect(await shown()).toEqual(['staff', '0']);
   });
 
   test('two tabs both finish signing in', async () => {
