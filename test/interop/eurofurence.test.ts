@@ -1,3 +1,4 @@
+import { decodeJwt } from 'jose';
 import { createClient } from 'lanyard-oidc';
 import { eurofurence } from 'lanyard-oidc/eurofurence';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
@@ -48,6 +49,24 @@ describe.each([
     expect(await times(10, () => session.userinfo())).toMatchObject(Array(10).fill(live));
     expect(grants).toEqual(['authorization_code', 'refresh_token']);
     expect((await sessionOf(browser)).user).toMatchObject({ avatar: 'avatars/carol.png', groups: ['staff'] });
+  });
+
+  test('a lost role goes at the next check, and the old groups of a refreshed ID token do not bring it back', async () => {
+    undeploy(absent);
+    const { session, sessionAfter, sessionOf, browser, user, issued } = await signedIn(
+      { api, session: { revalidateEvery: 5 } },
+      { accessTokenTtl: 20 },
+    );
+    expect(session.roles).toEqual(['staff']);
+    await identity.setGroups(user, ['dealers']);
+    expect((await sessionAfter(5, browser)).roles).toEqual(['dealers']);
+
+    advance(15);
+    await session.accessToken();
+    expect(decodeJwt(issued[1].id_token).groups).toEqual(['staff']);
+    expect((await sessionOf(browser)).roles).toEqual(['dealers']);
+    await identity.setGroups(user, []);
+    expect((await sessionAfter(5, browser)).roles).toEqual([]);
   });
 
   test('an API takes the access token and no other, and a wrong secret is named', async () => {

@@ -1,7 +1,8 @@
 import { decodeJwt } from 'jose';
-import { beforeAll, expect, test } from 'vitest';
+import { requireUser } from 'lanyard-oidc/express';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { Browser } from '../support/browser.js';
-import { advance } from '../support/time.js';
+import { advance, sleep } from '../support/time.js';
 import { failure } from '../support/world.js';
 import { signedInApp, startApp } from './support/app.js';
 import { keycloakRealm } from './support/keycloak.js';
@@ -78,4 +79,76 @@ test('while front-channel logout is on, no back-channel logout comes, and the ne
   await signOutAtProvider(browser, realm);
   expect(await sessionOf(browser)).toBeDefined();
   expect((await failure(session.userinfo())).code).toBe('login_required');
+});
+
+describe('revalidateEvery', () => {
+  const session = { revalidateEvery: 5 };
+  const roles = (user) => user.groups;
+
+  test.each([
+    [['ID token'], {}],
+    [['userinfo'], { mergeUserinfo: true }],
+    [['ID token', 'userinfo'], {}],
+  ])('follows groups that are in %j, down to the last and back', async (groupsIn, options) => {
+    const { routes, url, browser, user, sessionAfter, events } = await signedInApp(realm, {
+      client: { groupsIn },
+      user: { groups: ['admin', 'staff'] },
+      options: { session, roles, ...options },
+    });
+    routes.get('/admin', requireUser({ role: 'admin' }), (_req, res) => res.send('Admins only'));
+    expect((await browser.go(`${url}/admin`)).status).toBe(200);
+    for (const [groups, status] of [
+      [['staff'], 403],
+      [[], 403],
+      [['admin'], 200],
+    ]) {
+      await realm.setGroups(user, groups);
+      const checked = await sessionAfter(5, browser);
+      expect([checked.roles, checked.user.groups ?? []]).toEqual([groups, groups]);
+      expect((await browser.go(`${url}/admin`)).status).toBe(status);
+    }
+    expect(events.filter(({ type }) => type === 'failure')).toEqual([]);
+  });
+
+  const lightweight = { native: { attributes: { 'client.use.lightweight.access.token.enabled': 'true' } } };
+
+  test('keeps everyone though userinfo refuses lightweight tokens, and warns once', async () => {
+    const app = await signedInApp(realm, { client: lightweight, options: { session } });
+    const other = await app.signIn(await realm.addUser());
+    for (const { browser } of [app, other, app, other])
+      expect(await app.sessionAfter(5, browser)).toBeDefined();
+    expect(app.grants.filter((grant) => grant === 'refresh_token')).toHaveLength(4);
+    expect(app.events.filter(({ type }) => !['login', 'refresh'].includes(type))).toMatchObject([
+      { type: 'warning', code: 'userinfo_refused' },
+    ]);
+  });
+
+  test.each([
+    ['ordinary', {}],
+    ['lightweight', lightweight],
+  ])('catches a user who is disabled just after sign-in, with %s tokens', async (_kind, client) => {
+    const { browser, user, sessionAfter, events } = await signedInApp(realm, {
+      client,
+      options: { session },
+    });
+    await realm.admin('PUT', `/users/${user.sub}`, { enabled: false });
+    expect(await sessionAfter(5, browser)).toBeUndefined();
+    expect(events.filter(({ type }) => type === 'logout')).toMatchObject([{ reason: 'grant_ended' }]);
+  });
+});
+
+test("page views keep a refresh token alive past the realm's idle time, after which an unused one is dead", async () => {
+  await realm.changeSettings({ ssoSessionIdleTimeout: 10 });
+  const app = await startApp(realm);
+  const user = await realm.addUser();
+  const [idle, active] = [await app.signIn(user), await app.signIn(user)];
+  expect(app.issued[1].refresh_expires_in).toBe(10);
+  // The provider's clock cannot be moved.
+  for (let views = 0; views < 24; views++) {
+    await sleep(500);
+    await active.browser.go(app.url);
+  }
+  expect((await active.session.revalidate()).user.sub).toBe(user.sub);
+  expect((await active.session.userinfo()).sub).toBe(user.sub);
+  expect((await failure(idle.session.userinfo())).code).toBe('login_required');
 });

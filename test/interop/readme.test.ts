@@ -6,6 +6,7 @@ import { cleanups } from '../support/programs.js';
 import { snippets } from '../support/snippets.js';
 import { eventually } from '../support/time.js';
 import { SECRET } from '../support/world.js';
+import { fillInForm, pressLogoutAtProvider } from './support/pages.js';
 import { PROVIDERS } from './support/providers.js';
 
 const finished = cleanups();
@@ -15,16 +16,19 @@ beforeAll(async () => {
 });
 afterAll(finished.all);
 
-describe.each(PROVIDERS)("the README's app on %s, in Chromium", (_name, makeProvider) => {
+describe.each(PROVIDERS)("the README's app on %s, in Chromium", (name, makeProvider) => {
   let provider;
   beforeAll(async () => {
     provider = await makeProvider();
   });
 
-  async function signedInPage() {
+  async function signedInPage(settings = {}) {
     const port = await freePort();
     const url = `http://localhost:${port}`;
-    const [client, user] = [await provider.addClient({ baseUrl: url }), await provider.addUser()];
+    const [client, user] = [
+      await provider.addClient({ baseUrl: url, ...settings }),
+      await provider.addUser(),
+    ];
     const code = snippets('README.md')[0].code.replaceAll('3000', port);
     const { output } = await start(process.execPath, ['--input-type=module', '-e', code], /localhost/, {
       env: {
@@ -38,9 +42,7 @@ describe.each(PROVIDERS)("the README's app on %s, in Chromium", (_name, makeProv
     onTestFinished(() => context.close());
     const page = await context.newPage();
     await page.goto(url);
-    await page.fill('[name=username]', user.username);
-    await page.fill('[name=password]', user.password);
-    await page.getByRole('button', { name: 'Sign in' }).click();
+    await fillInForm(page, user);
     await page.waitForURL(`${url}/`);
     return { page, url, user, output };
   }
@@ -66,12 +68,21 @@ describe.each(PROVIDERS)("the README's app on %s, in Chromium", (_name, makeProv
     expect(output(), 'no warning or failure').toBe(`${url}\n`);
   });
 
+  test('after the grant is revoked, the route leads through a sign-in and back', async () => {
+    const { page, url, user, output } = await signedInPage({ logoutBy: 'none' });
+    await provider.revokeGrants(user);
+    const callback = page.waitForRequest(/\/auth\/callback/);
+    await page.goto(url);
+    // On Keycloak, the grant has gone with the provider's session.
+    if (name === 'Keycloak') await fillInForm(page, user);
+    await callback;
+    expect(JSON.parse(await page.innerText('pre'))).toMatchObject({ sub: user.sub });
+    expect(output(), 'no stack trace').toBe(`${url}\n`);
+  });
+
   test('signing out at the provider signs out of the app', async () => {
     const { page, url } = await signedInPage();
-    const metadata = await fetch(`${provider.issuer}/.well-known/openid-configuration`);
-    await page.goto((await metadata.json()).end_session_endpoint);
-    await page.getByRole('button', { name: 'Logout' }).click();
-    await page.getByRole('heading', { name: 'You are logged out' }).waitFor();
+    await pressLogoutAtProvider(page, provider);
     // Hydra reports the logout in the background.
     await eventually(() => expectAsked(page, url));
   });

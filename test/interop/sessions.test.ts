@@ -1,5 +1,5 @@
-import { generateKeyPairSync } from 'node:crypto';
-import { decodeProtectedHeader } from 'jose';
+import { generateKeyPairSync, randomUUID } from 'node:crypto';
+import { decodeProtectedHeader, SignJWT } from 'jose';
 import { createAuth, memoryStore } from 'lanyard-oidc';
 import { requireUser } from 'lanyard-oidc/express';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
@@ -15,6 +15,9 @@ import { PROVIDERS } from './support/providers.js';
 // The app's clock is moved past the token's life. That must stay within its tolerance of the provider's clock.
 const TTL = 20;
 const shortLived = { accessTokenTtl: TTL };
+
+const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+const jwk = { ...publicKey.export({ format: 'jwk' }), kid: 'one', alg: 'ES256', use: 'sig' };
 
 describe.each(PROVIDERS)('sessions on %s', (name, makeProvider) => {
   let provider;
@@ -133,8 +136,6 @@ describe.each(PROVIDERS)('sessions on %s', (name, makeProvider) => {
   });
 
   test('a client with private_key_jwt signs in, refreshes and revokes', async () => {
-    const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-    const jwk = { ...publicKey.export({ format: 'jwk' }), kid: 'one', alg: 'ES256', use: 'sig' };
     const app = await signedInApp(provider, {
       client: { accessTokenTtl: 1, jwk },
       options: { clientAuth: { privateKey, kid: 'one' } },
@@ -146,6 +147,45 @@ describe.each(PROVIDERS)('sessions on %s', (name, makeProvider) => {
     expect(app.grants).toEqual(['authorization_code', 'refresh_token']);
     await app.auth.client.revoke(app.issued[1].refresh_token);
     expect((await failure(app.session.userinfo())).code).toBe('login_required');
+  });
+
+  test("a client with the app's own assertions signs in, refreshes and revokes", async () => {
+    const withAssertions = (options) => {
+      const { clientId, issuer } = options;
+      const assertion = () =>
+        new SignJWT({ iss: clientId, sub: clientId, jti: randomUUID() })
+          .setAudience(issuer + (name === 'Hydra' ? '/oauth2/token' : ''))
+          .setIssuedAt()
+          .setExpirationTime('1m')
+          .setProtectedHeader({ alg: 'ES256', kid: 'one' })
+          .sign(privateKey);
+      return { ...options, clientAuth: { assertion }, roles: () => [] };
+    };
+    const app = await signedInApp(provider, { client: { jwk }, preset: withAssertions });
+    await app.session.revalidate();
+    expect(app.grants).toEqual(['authorization_code', 'refresh_token']);
+    await app.auth.client.revoke(app.issued[1].refresh_token);
+    expect((await failure(app.session.userinfo())).code).toBe('login_required');
+  });
+
+  test("audience: 'endpoint' passes at the token endpoint, and is refused at revocation", async () => {
+    const app = await signedInApp(provider, {
+      client: { jwk },
+      options: { clientAuth: { privateKey, kid: 'one', audience: 'endpoint' } },
+    });
+    expect(app.page.text).toBe(app.user.sub);
+    expect((await failure(app.auth.client.revoke(app.issued[0].refresh_token))).code).toBe(
+      'provider_rejected',
+    );
+  });
+
+  test("algorithms admits the provider's RS256 only if it is listed", async () => {
+    const app = await signedInApp(provider, { options: { algorithms: ['RS256'] } });
+    await signOutAtProvider(app.browser, provider);
+    await eventually(async () => expect(await app.sessionOf(app.browser)).toBeUndefined());
+    const strict = await startApp(provider, { options: { algorithms: ['ES256'] } });
+    expect((await strict.signIn(app.user)).session).toBeUndefined();
+    expect(strict.events[0].error.message).toContain('RS256, which "algorithms" does not list');
   });
 
   test('a change of groups shows at the next sign-in, and at userinfo where that is live', async () => {

@@ -4,16 +4,21 @@ import { lanyard, requireUser } from 'lanyard-oidc/express';
 import { onTestFinished } from 'vitest';
 import { Browser } from '../../support/browser.js';
 import { serve } from '../../support/http.js';
+import { advance } from '../../support/time.js';
 import { SECRET } from '../../support/world.js';
 import { signInAt } from './pages.js';
 
 /**
  * An Express app on loopback with a new client at `provider`. `client` goes to `addClient`, and `options` to
  * `createAuth`, after `preset` if there is one. `issued` collects the token endpoint's good answers, and `grants`
- * the grant type of each.
+ * the grant type of each. With `host: 'localhost'`, a browser takes app and provider for different sites.
  */
-export async function startApp(provider, { client = {}, options = {}, preset = (given) => given } = {}) {
-  const { server, url } = await serve();
+export async function startApp(
+  provider,
+  { host = '127.0.0.1', client = {}, options = {}, preset = (given) => given } = {},
+) {
+  const { server } = await serve();
+  const url = `http://${host}:${server.address().port}`;
   const registered = await provider.addClient({ baseUrl: url, ...client });
   const [events, issued, grants] = [[], [], []];
 
@@ -51,8 +56,28 @@ export async function startApp(provider, { client = {}, options = {}, preset = (
     const page = await signInAt(browser, `${url}/`, user);
     return { page, browser, session: await sessionOf(browser) };
   }
+  /** The session after `seconds`, once the work that a request then starts has ended. */
+  async function sessionAfter(seconds, browser) {
+    advance(seconds);
+    await sessionOf(browser);
+    await auth.close();
+    return sessionOf(browser);
+  }
   const signOut = (browser) => browser.go(`${url}/auth/logout`, { method: 'POST', headers: { origin: url } });
-  return { url, auth, routes, registered, options: all, events, issued, grants, signIn, signOut, sessionOf };
+  return {
+    url,
+    auth,
+    routes,
+    registered,
+    options: all,
+    events,
+    issued,
+    grants,
+    signIn,
+    signOut,
+    sessionOf,
+    sessionAfter,
+  };
 }
 
 /** `startApp`, with a new user who has signed in. */

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { inject } from 'vitest';
 import { signingKey } from '../servers/hydra.js';
 import { callJson } from './json.js';
+import { routeOf } from './routes.js';
 import { newUser } from './users.js';
 
 const lifespans = (seconds) =>
@@ -24,16 +25,29 @@ export function hydraProvider({ issuer, adminUrl, pagesUrl } = inject('hydra')) 
     issuer,
     admin,
 
-    /** Gives options for `createAuth`. `native` is laid over the client, in Hydra's own words. */
-    async addClient({ baseUrl, isPublic, jwk, audience = [], accessTokenTtl, native } = {}) {
+    /**
+     * Gives options for `createAuth`. `name` is the app's name for one of several providers, and `logoutBy` is
+     * `backchannel`, `frontchannel` or `none`. `native` is laid over the client, in Hydra's own words.
+     */
+    async addClient({
+      baseUrl,
+      name,
+      logoutBy = 'backchannel',
+      isPublic,
+      jwk,
+      audience = [],
+      accessTokenTtl,
+      native,
+    } = {}) {
+      const route = routeOf(baseUrl, name);
       const { client_id, client_secret } = await admin('POST', '/clients', {
         grant_types: ['authorization_code', 'refresh_token', ...(isPublic ? [] : ['client_credentials'])],
         scope: 'openid profile email offline_access groups orders.read',
         audience,
         ...(baseUrl && {
-          redirect_uris: [`${baseUrl}/auth/callback`],
+          redirect_uris: [route('callback')],
           post_logout_redirect_uris: [`${baseUrl}/bye`],
-          backchannel_logout_uri: `${baseUrl}/auth/backchannel-logout`,
+          ...(logoutBy !== 'none' && { [`${logoutBy}_logout_uri`]: route(`${logoutBy}-logout`) }),
         }),
         ...(isPublic && { token_endpoint_auth_method: 'none' }),
         ...(jwk && {
@@ -61,7 +75,6 @@ export function hydraProvider({ issuer, adminUrl, pagesUrl } = inject('hydra')) 
     },
     /** Hydra shows the change from the next sign-in, even at userinfo. */
     setGroups: (user, groups) => saveUser({ ...user, claims: { ...user.claims, groups } }),
-    /** Only here: on Keycloak, a grant ends with its session. */
     revokeGrants: ({ sub }) => admin('DELETE', `/oauth2/auth/sessions/consent?subject=${sub}&all=true`),
     /** As an administrator. Hydra reports a logout only when it is given the `sid`. */
     endSession: (sid) => admin('DELETE', `/oauth2/auth/sessions/login?sid=${sid}`),

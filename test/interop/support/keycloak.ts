@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { inject } from 'vitest';
+import { inject, onTestFinished } from 'vitest';
 import { callJson } from './json.js';
+import { routeOf } from './routes.js';
 import { newUser } from './users.js';
 
 let bearer;
@@ -37,12 +38,12 @@ const audienceMapper = (audience) =>
     'introspection.token.claim': 'true',
   });
 
-const groupsMapper = () =>
+const groupsMapper = (places) =>
   mapper('oidc-group-membership-mapper', {
     'claim.name': 'groups',
     'full.path': 'false',
-    'id.token.claim': 'true',
-    'userinfo.token.claim': 'true',
+    'id.token.claim': String(places.includes('ID token')),
+    'userinfo.token.claim': String(places.includes('userinfo')),
   });
 
 /**
@@ -76,9 +77,21 @@ export async function keycloakRealm(settings = {}) {
 
     /**
      * Gives options for `createAuth`. `native` is laid over the client, in Keycloak's own words; its `attributes`
-     * and `protocolMappers` are added. The client's `clientId` is also its id in the admin API.
+     * and `protocolMappers` are added. The client's `clientId` is also its id in the admin API. `groupsIn` says
+     * where the `groups` claim goes.
      */
-    async addClient({ baseUrl, isPublic, jwk, audience = [], accessTokenTtl, native = {} } = {}) {
+    async addClient({
+      baseUrl,
+      name,
+      logoutBy = 'backchannel',
+      groupsIn = ['ID token', 'userinfo'],
+      isPublic,
+      jwk,
+      audience = [],
+      accessTokenTtl,
+      native = {},
+    } = {}) {
+      const route = routeOf(baseUrl, name);
       const { clientId = randomUUID(), attributes, protocolMappers = [], ...rest } = native;
       const clientSecret = isPublic || jwk ? undefined : randomUUID();
       await admin('POST', '/clients', {
@@ -88,13 +101,16 @@ export async function keycloakRealm(settings = {}) {
         publicClient: Boolean(isPublic),
         serviceAccountsEnabled: !isPublic,
         clientAuthenticatorType: jwk ? 'client-jwt' : 'client-secret',
-        redirectUris: baseUrl ? [`${baseUrl}/auth/callback`] : [],
-        protocolMappers: [groupsMapper(), ...audience.map(audienceMapper), ...protocolMappers],
+        redirectUris: baseUrl ? [route('callback')] : [],
+        frontchannelLogout: logoutBy === 'frontchannel',
+        protocolMappers: [groupsMapper(groupsIn), ...audience.map(audienceMapper), ...protocolMappers],
         attributes: {
           ...(baseUrl && {
             'post.logout.redirect.uris': `${baseUrl}/bye`,
-            'backchannel.logout.url': `${baseUrl}/auth/backchannel-logout`,
-            'backchannel.logout.session.required': 'true',
+            ...(logoutBy !== 'none' && {
+              [`${logoutBy}.logout.url`]: route(`${logoutBy}-logout`),
+              [`${logoutBy}.logout.session.required`]: 'true',
+            }),
           }),
           ...(jwk && { 'use.jwks.string': 'true', 'jwks.string': JSON.stringify({ keys: [jwk] }) }),
           'access.token.lifespan': accessTokenTtl,
@@ -128,6 +144,16 @@ export async function keycloakRealm(settings = {}) {
       for (const { id } of await admin('GET', `/users/${sub}/groups?max=-1`))
         await admin('DELETE', `/users/${sub}/groups/${id}`);
       for (const id of await groupIds(groups)) await admin('PUT', `/users/${sub}/groups/${id}`);
+    },
+    /** A grant ends with its session, so this ends those too. */
+    revokeGrants: ({ sub }) => admin('POST', `/users/${sub}/logout`),
+    /** Changes the realm's settings until the test ends. */
+    async changeSettings(changes) {
+      const before = await admin('GET', '');
+      await admin('PUT', '', changes);
+      onTestFinished(() =>
+        admin('PUT', '', Object.fromEntries(Object.keys(changes).map((key) => [key, before[key]]))),
+      );
     },
     /** As an administrator. */
     endSession: (sid) => admin('DELETE', `/sessions/${sid}`),

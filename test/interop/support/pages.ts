@@ -6,8 +6,30 @@ export async function signInAt(browser, url, { username, password }, options = {
   return asksWhoYouAre(page) ? browser.submit(page, { username, password }, options) : page;
 }
 
-/** Signs out on the provider's own page, with no app involved. */
-export async function signOutAtProvider(browser, { issuer }) {
+/** Fills in the provider's form on a page in Chromium. */
+export async function fillInForm(page, { username, password }) {
+  await page.fill('[name=username]', username);
+  await page.fill('[name=password]', password);
+  await page.getByRole('button', { name: 'Sign in' }).click();
+}
+
+async function endSessionPage({ issuer }) {
   const metadata = await fetch(`${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`);
-  return browser.submit(await browser.go((await metadata.json()).end_session_endpoint));
+  return (await metadata.json()).end_session_endpoint;
+}
+
+/** Signs out on the provider's own page, with no app involved. */
+export async function signOutAtProvider(browser, provider) {
+  return browser.submit(await browser.go(await endSessionPage(provider)));
+}
+
+/** The same, on a page in Chromium. */
+export async function pressLogoutAtProvider(page, provider) {
+  await page.goto(await endSessionPage(provider));
+  await page.getByRole('button', { name: 'Logout' }).click();
+  // The second is Keycloak's page of front-channel frames.
+  await page
+    .getByText(/You are logged out|You are logging out from/)
+    .first()
+    .waitFor();
 }
