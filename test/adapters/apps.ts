@@ -7,6 +7,7 @@ import fastify from 'fastify';
 import { Hono } from 'hono';
 import * as forExpress from 'lanyard-oidc/express';
 import * as forFastify from 'lanyard-oidc/fastify';
+import * as forFetch from 'lanyard-oidc/fetch';
 import * as forHono from 'lanyard-oidc/hono';
 import * as forNode from 'lanyard-oidc/node';
 import * as z from 'zod';
@@ -114,10 +115,37 @@ function onNode({ auth, apiUrl, base, parser }) {
   };
 }
 
+function onFetch({ auth, apiUrl, base, parser }) {
+  const { lanyard, requireUser, requireToken } = forFetch;
+  // A Request can be read once, so a parser that comes first reads a copy.
+  const parse = async (request) =>
+    Object.assign(request, { form: new URLSearchParams(await request.clone().text()) });
+  const routes = {
+    '/api': requireToken(auth.client, TOKEN, (request) => new Response(request.token.sub)),
+    '/whoami': (request) => new Response(request.auth?.user.sub ?? 'anonymous'),
+    '/orders': requireUser(async (request) => new Response(await subAt(request.auth, apiUrl))),
+    '/gold': requireUser((request) => new Response(request.auth.user.acr), GOLD),
+    '/staff': requireUser(async (request) => new Response(await visit(request.auth)), STAFF),
+    '/echo': (request) => new Response(request.form.get('said')),
+  };
+  const app = lanyard(auth, async (request) => {
+    if (parser === 'after') await parse(request);
+    const route = routes[new URL(request.url).pathname.slice(base.length)];
+    return route ? route(request) : new Response(null, { status: 404 });
+  });
+  const withCookie = async (request) => {
+    const response = await app(parser === 'before' ? await parse(request) : request);
+    response.headers.append('set-cookie', OWN_COOKIE);
+    return response;
+  };
+  return getRequestListener(withCookie);
+}
+
 export const apps = {
   'Express 5': onExpress(express5),
   'Express 4': onExpress(express4),
   Fastify: onFastify,
   'node:http': onNode,
   Hono: onHono,
+  fetch: onFetch,
 };
