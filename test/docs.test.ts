@@ -1,15 +1,25 @@
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { RECIPES, recipeFiles } from './package/recipes.js';
 import { ROOT, run } from './support/command.js';
 import { PAGES, readPage, snippets } from './support/snippets.js';
 
+// The recipes need frameworks that the checkout lacks. The tests in package/ install those, and compile and run them.
+const compiledThere = Object.keys(RECIPES).flatMap((recipe) => Object.values(recipeFiles(recipe)));
+const compiledHere = (page) =>
+  snippets(page).filter(({ code }) => page !== 'docs/other-frameworks.md' || !compiledThere.includes(code));
+
+test.each(Object.keys(RECIPES))('a package test compiles the %s recipe', (recipe) => {
+  expect(readPage(RECIPES[recipe].compiledBy)).toContain(`writeRecipe(cwd, '${recipe}')`);
+});
+
 // Inside the checkout, so that `lanyard-oidc` resolves to the build. Page by page, as each may register its own types.
-test.each(PAGES.filter((page) => snippets(page).length > 0))('the code in %s compiles', async (page) => {
+test.each(PAGES.filter((page) => compiledHere(page).length > 0))('the code in %s compiles', async (page) => {
   const folder = join(ROOT, '.scratch/snippets', page);
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
-  for (const { name, code } of snippets(page)) writeFileSync(join(folder, name), code);
+  for (const { name, code } of compiledHere(page)) writeFileSync(join(folder, name), code);
   const compilerOptions = { allowJs: true, checkJs: page === 'README.md', noUnusedLocals: false };
   writeFileSync(
     join(folder, 'tsconfig.json'),
@@ -17,7 +27,7 @@ test.each(PAGES.filter((page) => snippets(page).length > 0))('the code in %s com
       extends: join(ROOT, 'tsconfig.json'),
       compilerOptions,
       include: [],
-      files: snippets(page).map(({ name }) => name),
+      files: compiledHere(page).map(({ name }) => name),
     }),
   );
   expect(await run('node_modules/.bin/tsc', ['-p', folder])).toMatchObject({ code: 0, stdout: '' });

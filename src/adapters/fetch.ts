@@ -9,6 +9,8 @@ import type { UserRequirements } from '../web/guards/requirements.js';
 import { visitOf } from '../web/http/visit.js';
 import { answerError, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 
+export type { RegisteredSession } from '../web/auth.js';
+
 /** What follows the request, such as a framework's context, is passed on. So is whatever the handler returns. */
 type FetchHandler<Req, Rest extends unknown[], Result> = (request: Req, ...rest: Rest) => Result;
 type Wrapped<Rest extends unknown[], Result> = (
