@@ -21,11 +21,11 @@ async function heap() {
   return heapUsed + external;
 }
 
-/** Moves the clock past every expiry, and waits for the sweeps: the cache's second comes within two minutes. */
+/** Moves the clock past every expiry, and waits for the sweeps: the cache's second comes within a minute. */
 async function afterExpiry() {
   const { now } = Date;
   Date.now = () => now() + 8 * 86_400_000;
-  await sleep(125_000);
+  await sleep(62_000);
   Date.now = now;
   return heap();
 }

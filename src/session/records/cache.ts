@@ -1,7 +1,7 @@
 import type { IdTokenClaims } from '../../verify/claims.js';
 import type { SessionRecord } from './format.js';
 
-const SWEEP_INTERVAL_MS = 60_000;
+const SWEEP_INTERVAL_MS = 30_000;
 /** A full cache looks for room at every so many misses. */
 const MISSES_PER_STEP = 16;
 
