@@ -25,6 +25,7 @@ export function toRequest(req: IncomingMessage, res: ServerResponse, url: string
   const request = new Request(url, { method, headers, body, duplex: 'half', signal: left.signal });
   // The listener also keeps the request alive, whose signal would otherwise stop following ours.
   res.once('close', () => res.writableFinished || request.signal.aborted || left.abort());
+  if (res.destroyed) left.abort();
   return request;
 }
 

@@ -36,6 +36,8 @@ export interface LayerSettings {
   name: string | undefined;
   /** Its sessions are stored as they were before it had a name. */
   isOriginal: boolean;
+  /** Whether the app has stopped accepting this provider. */
+  isWithdrawn: (() => boolean) | undefined;
   apis: ApiEntry[];
   revoke: boolean;
   roles: ((user: IdTokenClaims) => unknown) | undefined;
@@ -74,7 +76,7 @@ function createLayer(host: SessionHost, provider: Provider, settings: LayerSetti
   const { store, sealer, cache, data, retrier, watcher, bulk } = host;
   const { running: background, held, retrying } = host.work;
   const { emit, trust, throttles } = provider;
-  const { name, isOriginal } = settings;
+  const { name, isOriginal, isWithdrawn } = settings;
   const keys = new Keyspace(
     provider.settings.issuer,
     provider.settings.clientId,
@@ -111,7 +113,16 @@ function createLayer(host: SessionHost, provider: Provider, settings: LayerSetti
   const baseline = revalidateMs ? revalidator.baseline.bind(revalidator) : undefined;
   const rolesOf = roleMapper(settings.roles, provider.warnOnce);
   const services = { name, provider, apis, ender, tokenOf, rolesOf };
-  const reader = new SessionReader({ records, data, watcher, revalidator, logouts, refresher, services });
+  const reader = new SessionReader({
+    records,
+    data,
+    watcher,
+    revalidator,
+    logouts,
+    refresher,
+    isWithdrawn,
+    services,
+  });
   const signInParts = { provider, storage, keys, records, data, apis, ender, revoker, markers, baseline };
 
   return {

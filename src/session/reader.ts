@@ -18,6 +18,7 @@ interface Parts {
   revalidator: Revalidator;
   logouts: Pick<ProviderLogouts, 'holdsLogoutOf'>;
   refresher: Pick<Refresher, 'keepAlive'>;
+  isWithdrawn: (() => boolean) | undefined;
   services: Omit<SessionServices, 'update' | 'revalidate' | 'ended'>;
 }
 
@@ -61,7 +62,8 @@ export class SessionReader {
 
   /** A check that is due is started, and not waited for: if it ends the session, that leaves a notice. */
   async #endOf(id: string): Promise<number | undefined> {
-    const { records, revalidator, logouts } = this.#parts;
+    const { records, revalidator, logouts, isWithdrawn } = this.#parts;
+    if (isWithdrawn?.()) return undefined;
     const stored = await records.read(id);
     if (stored && revalidator.isDue(stored)) revalidator.check(stored).catch(() => {});
     return stored && !logouts.holdsLogoutOf(stored.record) ? stored.endsAt : undefined;

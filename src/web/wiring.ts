@@ -5,7 +5,7 @@ import { Restarts } from './guards/restarts.js';
 import type { Cookies } from './http/cookies.js';
 import { Hosts } from './http/hosts.js';
 import { LogoutDelivery } from './logout/delivery.js';
-import { type Connection, connect } from './providers/connection.js';
+import { connect, type Naming } from './providers/connection.js';
 import {
   type Directory,
   listedProviders,
@@ -26,8 +26,8 @@ function directoryOf(root: SessionRoot, app: AppSettings, providers: ProvidersSe
   const targets = app.proxy.map(({ target }) => ({ url: target, coversOrigin: false }));
   if ('only' in providers) return oneProvider(connect(root, providers.only, targets));
   const original = app.named?.original;
-  const connectAs = (name: string, settings: ConnectionSettings, previous?: Connection) =>
-    connect(root, settings, targets, { name, isOriginal: name === original, previous });
+  const connectAs = (name: string, settings: ConnectionSettings, more?: Naming) =>
+    connect(root, settings, targets, { name, isOriginal: name === original, ...more });
   if ('listed' in providers) {
     return listedProviders(
       providers.listed.map(({ name, settings }) => connectAs(name, settings)),
@@ -36,7 +36,7 @@ function directoryOf(root: SessionRoot, app: AppSettings, providers: ProvidersSe
   }
   return resolvedProviders({
     resolve: providers.resolve,
-    connect: (name, entry, previous) => connectAs(name, providers.settingsOf(name, entry), previous),
+    connect: (name, entry, more) => connectAs(name, providers.settingsOf(name, entry), more),
     original,
     timeoutMs: app.timeout * 1000,
   });

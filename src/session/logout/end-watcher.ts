@@ -79,7 +79,8 @@ export class EndWatcher {
 
   async #tick(): Promise<void> {
     if (this.#watches.size === 0) return;
-    for (const id of await noticedIds(this.#store)) {
+    // On a cluster, the notices may be out of reach while sessions are not.
+    for (const id of await noticedIds(this.#store).catch(() => [])) {
       const watch = this.#watches.get(id);
       if (watch) watch.dueAt = 0;
     }

@@ -16,11 +16,18 @@ export interface Connection {
   client: Client;
 }
 
+export interface Naming {
+  name?: string;
+  isOriginal?: boolean;
+  previous?: Connection;
+  isWithdrawn?: () => boolean;
+}
+
 export function connect(
   root: SessionRoot,
   settings: ConnectionSettings,
   targets: ApiEntry[],
-  { name, isOriginal = true, previous }: { name?: string; isOriginal?: boolean; previous?: Connection } = {},
+  { name, isOriginal = true, previous, isWithdrawn }: Naming = {},
 ): Connection {
   const provider = createProvider(settings.client, name, previous?.provider);
   const listed = new ApiTable(settings.apis);
@@ -28,6 +35,7 @@ export function connect(
   const layer = root.layerFor(provider, {
     name,
     isOriginal,
+    isWithdrawn,
     apis: [...settings.apis, ...targets.filter(({ url }) => !listed.find(url))],
     // Google ends all of a user's tokens with any one, and so their sessions on other devices.
     revoke: settings.logout.revoke ?? settings.client.issuer !== GOOGLE,

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { LanyardError } from '../../errors.js';
 import { isObject } from '../../support/schema.js';
 import { SharedWork, within } from '../../support/waiting.js';
-import type { Connection } from './connection.js';
+import type { Connection, Naming } from './connection.js';
 import { PROVIDER_NAME } from './named-settings.js';
 
 const CAPACITY = 1_000;
@@ -39,7 +39,7 @@ export function listedProviders(connections: Connection[], original: string | un
 
 interface Resolving {
   resolve(name: string): unknown;
-  connect(name: string, options: unknown, previous: Connection | undefined): Connection;
+  connect(name: string, options: unknown, more: Naming): Connection;
   original: string | undefined;
   timeoutMs: number;
 }
@@ -71,14 +71,28 @@ export function resolvedProviders({ resolve, connect, original, timeoutMs }: Res
     if (!isObject(options)) return undefined;
     // A copy, so that a change to the same object shows.
     const isSame = last && isDeepStrictEqual(last.options, { ...options });
-    const connection = isSame ? last.connection : connect(name, options, last?.connection);
+    const connection = isSame
+      ? last.connection
+      : connect(name, options, { previous: last?.connection, isWithdrawn: withdrawalOf(name) });
     const [oldest = ''] = known.keys();
     if (known.size >= CAPACITY) known.delete(oldest);
     known.set(name, { options: { ...options }, connection, freshUntil: Date.now() + FRESH_MS });
     return connection;
   }
 
-  return {
+  /** Tells what was last found, and looks again without waiting: a slow resolver must not hold up other sessions. */
+  function withdrawalOf(name: string): () => boolean {
+    let isWithdrawn = false;
+    const look = async () => {
+      isWithdrawn = !(await directory.find(name));
+    };
+    return () => {
+      look().catch(() => {});
+      return isWithdrawn;
+    };
+  }
+
+  const directory: Directory = {
     find(name = original) {
       if (name === undefined || !PROVIDER_NAME.test(name)) return undefined;
       const entry = known.get(name);
@@ -88,4 +102,5 @@ export function resolvedProviders({ resolve, connect, original, timeoutMs }: Res
     },
     open: () => [...known.values()].map(({ connection }) => connection),
   };
+  return directory;
 }

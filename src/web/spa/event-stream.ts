@@ -14,7 +14,7 @@ export function untilEnded(session: Session, body: ReadableStream<Uint8Array>): 
   session.ended({ signal: stop.signal }).then(finish, finish);
   body
     .pipeTo(writable, { signal: stop.signal, preventAbort: true })
-    .catch(() => writable.close())
+    .catch((error: unknown) => (stop.signal.aborted ? writable.close() : writable.abort(error)))
     .then(finish, finish);
   return readable;
 }

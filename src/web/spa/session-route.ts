@@ -5,8 +5,17 @@ import { visitOf } from '../http/visit.js';
 import { nameIn } from '../providers/directory.js';
 import { loginRequired } from '../sign-in/login-url.js';
 
-/** These identify a session or a token. Keycloak repeats `sid` in `session_state`. */
-const PRIVATE_CLAIMS = new Set(['sid', 'session_state', 'nonce', 'at_hash', 'c_hash', 's_hash', 'jti']);
+/** These identify a session or a token, or hold one. Keycloak repeats `sid` in `session_state`. */
+const PRIVATE_CLAIMS = new Set([
+  'sid',
+  'session_state',
+  'nonce',
+  'at_hash',
+  'c_hash',
+  's_hash',
+  'jti',
+  '_claim_sources',
+]);
 
 /** Who is signed in. Asking is not activity, so a page that polls keeps no session alive. */
 export async function sessionRoute(parts: GuardParts, request: Request): Promise<Response> {

@@ -1,7 +1,18 @@
+import { createAuth, memoryStore } from 'lanyard-oidc';
 import { expect, test, vi } from 'vitest';
 import { times } from '../../support/http.js';
 import { advance, eventually } from '../../support/time.js';
-import { down, failure, faultyStore, logoutToken, signedIn, world } from '../../support/world.js';
+import {
+  BASE_URL,
+  down,
+  failure,
+  faultyStore,
+  logoutToken,
+  SECRET,
+  signedIn,
+  startMock,
+  world,
+} from '../../support/world.js';
 
 test.each([
   ['in another process', ({ another, session }) => another().sessions.end(session.id)],
@@ -11,6 +22,13 @@ test.each([
       post('backchannel-logout', {
         body: new URLSearchParams({ logout_token: await logoutToken(mock, { sub: 'alice' }) }),
       }),
+  ],
+  [
+    'while notices cannot be read',
+    ({ store, another, session }) => {
+      store.before = (_method, key) => key.includes('notice') && down();
+      return another().sessions.end(session.id);
+    },
   ],
   ['by its idle time', () => advance(101)],
   ['with no notice', ({ store, keys }) => store.delete(keys.find((key) => key.includes(':session:')))],
@@ -22,6 +40,24 @@ test.each([
   await end({ ...made, keys });
   await expect(waiting).resolves.toHaveLength(2);
   await expect(made.session.ended()).resolves.toBeUndefined();
+});
+
+test('ended() settles once the function in providers no longer knows the provider, and not when it fails', async () => {
+  const mock = await startMock();
+  let [answer, asked, hasEnded] = [() => mock.options, 0, false];
+  const providers = () => ++asked && answer();
+  const auth = createAuth({ baseUrl: BASE_URL, secret: SECRET, store: memoryStore(), providers });
+  const session = await auth.getSession(await mock.signIn(auth, 'alice', { provider: 'acme' }));
+  const waiting = session.ended().then(() => (hasEnded = true));
+  answer = down;
+  await eventually(() => {
+    advance(301);
+    expect(asked).toBe(3);
+  });
+  expect(hasEnded).toBe(false);
+  answer = () => undefined;
+  advance(301);
+  await waiting;
 });
 
 test('an outage settles nothing, and an abort gives its reason', async () => {

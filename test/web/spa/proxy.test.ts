@@ -2,9 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import express from 'express';
 import { createAuth } from 'lanyard-oidc';
+import { lanyard } from 'lanyard-oidc/node';
 import { describe, expect, test } from 'vitest';
-import { times } from '../../support/http.js';
-import { MIB, openEventStream, rawRequest, sha256, spaWorld, startApi } from '../../support/spa.js';
+import { serve, times } from '../../support/http.js';
+import { MIB, openEventStream, rawRequest, scriptOf, sha256, spaWorld, startApi } from '../../support/spa.js';
 import { advance, eventually } from '../../support/time.js';
 import { BASE_URL, down, faultyStore, SECRET, startMock, watchTokens } from '../../support/world.js';
 
@@ -127,6 +128,30 @@ describe('answers', () => {
     api.close();
     await expect(response.text()).rejects.toThrow();
     expect(await outcome(await call('/api/orders'))).toEqual([502, 'api_error']);
+  });
+
+  test('an event stream that breaks off does not seem to have finished', async () => {
+    const { call, api } = await spaWorld();
+    api.answer = openEventStream;
+    const response = await call('/api/orders/events');
+    api.calls[0].res.destroy();
+    await expect(response.text()).rejects.toThrow();
+  });
+
+  test('a client that has left before Lanyard is reached causes no call', async () => {
+    const { auth, api, cookie } = await spaWorld();
+    const [handler, left] = [lanyard(auth, () => {}), new AbortController()];
+    let answer;
+    const { url } = await serve((req, res) => {
+      res.once('close', () => {
+        answer = res;
+        handler(req, res);
+      });
+      left.abort();
+    });
+    await expect(scriptOf(url, cookie)('/api/orders', { signal: left.signal })).rejects.toThrow();
+    await eventually(() => expect(answer.statusCode).toBe(400));
+    expect(api.calls).toEqual([]);
   });
 
   test('an event stream closes at a logout in another process, at both ends', async () => {

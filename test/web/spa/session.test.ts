@@ -19,7 +19,8 @@ describe('/auth/session', () => {
   test('says who is signed in, with no token, sid or nonce', async () => {
     const { mock, auth, signIn } = await world({ spa: {}, roles: (user) => user.groups });
     const issued = watchTokens(mock);
-    editIdToken(mock, { session_state: 'at-keycloak', jti: 'one-token' });
+    const _claim_sources = { hr: { endpoint: 'https://hr.example', access_token: 'for-claims' } };
+    editIdToken(mock, { session_state: 'at-keycloak', jti: 'one-token', _claim_sources });
     const { cookie, session } = await signIn({ sub: 'carol', name: 'Carol', groups: ['staff'] });
     const response = await ask(auth, { cookie });
     const text = await response.text();
@@ -27,11 +28,22 @@ describe('/auth/session', () => {
     expect(JSON.parse(text)).toEqual({
       user: expect.objectContaining({ sub: 'carol', name: 'Carol' }),
       roles: ['staff'],
-      expiresAt: (await auth.sessions.get(session.id)).expiresAt.toISOString(),
+      expiresAt: expect.stringMatching(/Z$/),
     });
+    // Each read works it out from the time left, so two may differ by a millisecond.
+    expect(Date.parse(JSON.parse(text).expiresAt)).toBeCloseTo(+session.expiresAt, -2);
     const [{ access_token, refresh_token, id_token }] = issued;
     const { sid, nonce } = decodeJwt(id_token);
-    const secrets = [access_token, refresh_token, id_token, sid, nonce, 'at-keycloak', 'one-token'];
+    const secrets = [
+      access_token,
+      refresh_token,
+      id_token,
+      sid,
+      nonce,
+      'at-keycloak',
+      'one-token',
+      'for-claims',
+    ];
     for (const secret of secrets) {
       expect(secret).toEqual(expect.any(String));
       expect(text).not.toContain(secret);
