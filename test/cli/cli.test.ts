@@ -82,6 +82,9 @@ test('lanyard mock --env adds what a file lacks, and changes nothing in it', asy
   ]);
   expect((await launch())[1]).toBe(text);
 
+  writeFileSync(file, 'OIDC_ISSUER=https://id.example\n');
+  expect(Object.keys(parseEnv((await launch())[1]))).toEqual(['OIDC_ISSUER', 'SESSION_SECRET']);
+
   writeFileSync(file, Buffer.from(own, 'utf16le'));
   expect(await lanyard(['mock', '--port', '0', '--env', file])).toMatchObject({
     code: 2,
