@@ -21,6 +21,10 @@ export const API: Peer = { name: 'API', unreachable: 'api_error', maxBytes: 16 *
  */
 const ALWAYS = { cache: 'no-store', next: { internal: true } } as const;
 
+/** In a render, Next.js answers a repeated GET from memory unless it has a signal. Elsewhere one only costs time. */
+const signalForNext = () =>
+  Symbol.for('next-patch') in globalThis ? new AbortController().signal : undefined;
+
 /** A response that has been read whole. It may hold tokens: never put one in an error. */
 export interface Answer {
   url: URL;
@@ -67,8 +71,7 @@ export class Http {
       try {
         // Neither follows a redirect. With the first, `fetch` keeps no copy of a stream body.
         const redirect = init.window === null ? 'error' : 'manual';
-        // In a render, Next.js answers a repeated GET from memory, internal or not, unless it has a signal.
-        const signal = init.signal ?? new AbortController().signal;
+        const signal = init.signal ?? signalForNext();
         return await (this.#fetch ?? fetch)(url.href, { ...init, signal, ...ALWAYS, redirect });
       } catch (error) {
         throw networkFailure(peer, url, error, init.signal);

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as z from 'zod';
 import { freePort, serve } from '../support/http.js';
 import { editJson, failure, signedIn, world } from '../support/world.js';
@@ -216,7 +216,9 @@ test('every request asks not to be cached, whatever its caller asks', async () =
   );
 });
 
-test('every request has a signal, which keeps a render from sharing its answer', async () => {
+test('under Next.js every request has a signal, which keeps a render from sharing its answer', async () => {
+  vi.stubGlobal(Symbol.for('next-patch'), true);
+  onTestFinished(() => vi.unstubAllGlobals());
   const inits = [];
   const { session, mock } = await signedIn({ fetch: (url, init) => inits.push(init) && fetch(url, init) });
   await session.fetch(mock.apiUrl);
