@@ -92,3 +92,13 @@ export class Background {
     while (this.#running.size > 0) await Promise.allSettled(this.#running);
   }
 }
+
+let turn: Promise<void> | undefined;
+
+/** One promise for all who ask in a turn of the event loop, so that they go on together. */
+export function endOfTurn(): Promise<void> {
+  turn ??= new Promise(setImmediate).then(() => {
+    turn = undefined;
+  });
+  return turn;
+}

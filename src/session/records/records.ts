@@ -1,5 +1,5 @@
 import { type Emit, reportAs } from '../../events.js';
-import { sleep } from '../../support/waiting.js';
+import { endOfTurn, sleep } from '../../support/waiting.js';
 import type { Opened, RecordCache } from './cache.js';
 import { decodeRecord, encodeRecord, type SessionRecord } from './format.js';
 import { MAX_WRITE_CONFLICTS, type Storage, tooManyConflicts } from './storage.js';
@@ -53,7 +53,10 @@ export class Records {
 
   readByCookie(cookie: string): Promise<Stored | undefined> {
     const known = this.#ours(this.#cache.byCookie(cookie));
-    return this.#read(known?.id ?? this.#storage.keys.sessionId(cookie), known, cookie);
+    if (known) return this.#read(known.id, known, cookie);
+    const read = () => this.#read(this.#storage.keys.sessionId(cookie), undefined, cookie);
+    // Records open faster one after another than between other work, so a crowd's are opened together.
+    return this.#cache.isFull ? endOfTurn().then(read) : read();
   }
 
   /**

@@ -5,7 +5,9 @@ import { postgresStore } from 'lanyard-oidc/postgres';
 import { redisStore } from 'lanyard-oidc/redis';
 import { sqliteStore } from 'lanyard-oidc/sqlite';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
+import * as z from 'zod';
 import fixture from '../../fixtures/format-1.json' with { type: 'json' };
+import named from '../../fixtures/format-1-named.json' with { type: 'json' };
 import { initdb, startPostgres } from '../../support/postgres.js';
 import { redisServer, startRedis } from '../../support/redis.js';
 import { startSqlite } from '../../support/sqlite.js';
@@ -65,6 +67,23 @@ test('records of format 1 open whole', async () => {
   const store = memoryStore();
   for (const { key, value, indexes } of entries) await store.add(key, value, 86_400_000, indexes);
   await expectWhole(store);
+});
+
+test("a named provider's record, with data and an API's own token, opens whole", async () => {
+  advance((named.writtenAt - Date.now()) / 1000);
+  const store = memoryStore();
+  for (const { key, value, indexes } of named.entries) await store.add(key, value, 86_400_000, indexes);
+  const data = z.object({ cart: z.array(z.string()).default([]) });
+  const auth = createAuth({
+    ...named.options,
+    store,
+    data,
+    fetch: () => Promise.reject(new Error('offline')),
+  });
+  const session = await auth.getSession(named.cookie);
+  expect(session).toMatchObject(named.session);
+  expect((await session.accessToken('https://orders.example')).reveal()).toBe(named.apiToken);
+  expect(await auth.provider('staff').sessions.list('alice')).toMatchObject([{ id: session.id }]);
 });
 
 test('an attempt cookie of format 1 opens whole', async () => {
