@@ -10,6 +10,13 @@ const alias = Object.entries(manifest.exports).flatMap(([subpath, target]) => {
   return [{ find, replacement: fileURLToPath(new URL(source, import.meta.url)) }];
 });
 
+/** Crowds, failovers and large bodies, which take too long for `npm test`. */
+const LOAD = [
+  'test/fleet/{incidents,sentinel}.test.ts',
+  'test/provider/throttle.test.ts',
+  'test/web/spa/memory.test.ts',
+];
+
 export default defineConfig({
   resolve: { alias },
   test: {
@@ -19,9 +26,10 @@ export default defineConfig({
         test: {
           name: 'main',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/package', 'test/interop', '**/node_modules'],
+          exclude: ['test/package', 'test/interop', '**/node_modules', ...LOAD],
         },
       },
+      { extends: true, test: { name: 'load', include: LOAD } },
       // These install from the npm registry.
       {
         extends: true,
