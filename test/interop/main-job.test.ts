@@ -12,20 +12,22 @@ import { relay } from './support/relay.js';
 
 const TTL = 2;
 
-/** Stands in front of the token endpoint, and notes the provider's status for every refresh that reaches it. */
+/** Stands in front of the token endpoint, and notes the secret's method and the provider's status for every refresh. */
 async function tapRefreshes(tokenEndpoint) {
   const { origin, host, pathname } = new URL(tokenEndpoint);
   const refreshes = [];
   const { url } = await serve(async (req, res) => {
     const { body, status } = await relay(req, res, origin, { host });
-    if (new URLSearchParams(body).get('grant_type') === 'refresh_token') refreshes.push(status);
+    const form = new URLSearchParams(body);
+    if (form.get('grant_type') === 'refresh_token')
+      refreshes.push(`${form.has('client_secret') ? 'post' : 'basic'} ${status}`);
   });
   return { refreshes, token_endpoint: url + pathname };
 }
 
 test.each(PROVIDERS)(
   'on %s, 200 calls over 4 processes at expiry give 200 successes and one refresh',
-  async (_name, makeProvider) => {
+  async (name, makeProvider) => {
     const [provider, redis] = [await makeProvider(), await startRedis(onTestFinished)];
     // The app's public address, in front of the first process.
     const { url: baseUrl } = await serve((req, res) => relay(req, res, workers[0]));
@@ -67,6 +69,9 @@ test.each(PROVIDERS)(
       return response.ok ? (await response.json()).sub : await response.text();
     });
     expect(answers).toEqual(Array(200).fill(user.sub));
-    expect(refreshes).toEqual([200]);
+    // Only the process that signed the user in has learned that this Hydra client takes basic. Another asks once.
+    expect(refreshes).toBeOneOf(
+      name === 'Hydra' ? [['basic 200'], ['post 401', 'basic 200']] : [['post 200']],
+    );
   },
 );
