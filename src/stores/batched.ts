@@ -1,3 +1,5 @@
+import { endOfTurn } from '../support/waiting.js';
+
 /**
  * Makes one read of all the keys that are asked for in one turn of the event loop. The read starts after each of
  * them was asked for, so no caller sees anything older than its own call.
@@ -9,7 +11,7 @@ export function batched<T>(
   return async (key) => {
     if (!batch) {
       const keys = new Set<string>();
-      const found = new Promise(setImmediate).then(() => {
+      const found = endOfTurn().then(() => {
         batch = undefined;
         return readAll([...keys]);
       });

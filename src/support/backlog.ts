@@ -1,4 +1,4 @@
-import type { Background } from './waiting.js';
+import { type Background, sleepUnreferenced } from './waiting.js';
 
 const FIRST_DELAY_MS = 100;
 const BATCH = 8;
@@ -50,7 +50,7 @@ export class Backlog<Job> {
   async #work(): Promise<void> {
     for (let delay = FIRST_DELAY_MS; this.#jobs.size > 0; delay *= 2) {
       delay = Math.min(delay, this.#limits.longestDelayMs);
-      await new Promise((resolve) => setTimeout(resolve, delay * (1 - Math.random() / 4)).unref());
+      await sleepUnreferenced(delay * (1 - Math.random() / 4));
       for (const [key, { until }] of this.#jobs) if (until < Date.now()) this.#jobs.delete(key);
       for (let count = 1; await this.#tryOldest(count); count = BATCH) delay = FIRST_DELAY_MS / 2;
     }

@@ -13,6 +13,11 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
+/** A sleep that does not keep the process alive. */
+export function sleepUnreferenced(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms).unref());
+}
+
 /**
  * Waits for `work`, but for `ms` at most: then `late` gives the result, or throws. Neither that nor
  * `signal` stops the work, which others may share.

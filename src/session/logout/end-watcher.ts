@@ -1,5 +1,6 @@
 import type { Store } from '../../stores/store.js';
 import { Limiter } from '../../support/limiter.js';
+import { sleepUnreferenced } from '../../support/waiting.js';
 import { NOTICE_MS, noticedIds } from './notices.js';
 
 const TICK_MS = 1_000;
@@ -70,7 +71,7 @@ export class EndWatcher {
   async #run(): Promise<void> {
     this.#isRunning = true;
     while (this.#watches.size > 0) {
-      await new Promise((resolve) => setTimeout(resolve, TICK_MS).unref());
+      await sleepUnreferenced(TICK_MS);
       // An outage ends no session. The reads stop at the first failure, and the next tick tries again.
       await this.#tick().catch(() => {});
     }
