@@ -25,7 +25,7 @@ const LAYERS = [
   ['session'],
   ['web/http', 'web/providers'],
   ['web/sign-in'],
-  ['web/logout', 'web/guards'],
+  ['web/callback', 'web/logout', 'web/guards'],
   ['web/spa'],
   ['web'],
   ['adapters', 'eurofurence'],
@@ -36,13 +36,13 @@ const LAYERS = [
 
 const src = join(ROOT, 'src');
 const files = readdirSync(src, { recursive: true }).filter((file) => file.endsWith('.ts'));
-// What is under profiles/, transport/, adapters/ and cli/ uses its parent folder and is used by it, so each counts as one.
+// What is under profiles/, transport/, stores/, adapters/ and cli/ uses its parent folder and is used by it, so each counts as one.
 const folderOf = (file) =>
   file === 'index.ts'
     ? file
     : dirname(file)
         .replaceAll(sep, '/')
-        .replace(/(?<=^(profiles|transport|adapters|cli))\/.*/, '');
+        .replace(/(?<=^(profiles|transport|stores|adapters|cli))\/.*/, '');
 const layerOf = (file) => LAYERS.findIndex((folders) => folders.includes(folderOf(file)));
 
 /** A statement, or a call of `import()`. */

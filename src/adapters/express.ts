@@ -1,14 +1,21 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenDemands } from '../incoming/access-token.js';
+import type { AccessTokenChecks } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
+import {
+  ADAPTER_CORE,
+  type AdapterCore,
+  answerError,
+  coreOf,
+  guardedSession,
+  userGuard,
+} from '../web/adapter-core.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
-import { answerError, guardedSession, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
-import { keepPrivate, send, serveRoute, toVisit } from './node-bridge.js';
+import { keepPrivate, nodeRequestInfo, send, serveRoute } from './node-bridge.js';
 
 declare global {
   namespace Express {
@@ -23,26 +30,26 @@ declare global {
 
 /** It does not name `auth`, whose type comes from `Register`: that may refer to a function that mounts our middleware. */
 type Req = IncomingMessage & { originalUrl: string };
-type Marked = Req & Express.Request;
+type RequestWithAuth = Req & Express.Request;
 /** The kit goes in `locals`, as each property that is added to an Express request is slow. */
-type Res = ServerResponse & { locals: object & { [KIT]?: Kit } };
+type Res = ServerResponse & { locals: object & { [ADAPTER_CORE]?: AdapterCore } };
 type Middleware = (req: Req, res: Res, next: (error?: unknown) => void) => void;
 
 /** Serves the sign-in and logout routes, and sets `req.auth` on every other request. */
 export function lanyard(auth: Auth): Middleware {
-  const kit = kitOf(auth);
-  return (req: Marked, res, next) => {
-    const visit = toVisit(req, req.originalUrl);
-    const route = kit.route(visit);
+  const core = coreOf(auth);
+  return (req: RequestWithAuth, res, next) => {
+    const info = nodeRequestInfo(req, req.originalUrl);
+    const route = core.route(info);
     if (route) {
-      serveRoute(route, req, res, visit, kit.origin)
+      serveRoute(route, req, res, info, core.origin)
         .then((response) => send(res, response))
         .catch(next);
       return;
     }
-    res.locals[KIT] = kit;
-    kit
-      .session(visit.header)
+    res.locals[ADAPTER_CORE] = core;
+    core
+      .session(info.header)
       .then((session) => {
         req.auth = session;
         next();
@@ -54,19 +61,19 @@ export function lanyard(auth: Auth): Middleware {
 /** Lets signed-in users through. Sends a page navigation to sign-in, and answers anything else with 401. */
 export function requireUser(requirements?: UserRequirements): Middleware {
   const guard = userGuard(requirements);
-  return (req: Marked, res, next) => {
-    const visit = toVisit(req, req.originalUrl);
-    const refusal = guard(res.locals[KIT], req.auth, visit);
+  return (req: RequestWithAuth, res, next) => {
+    const info = nodeRequestInfo(req, req.originalUrl);
+    const refusal = guard(res.locals[ADAPTER_CORE], req.auth, info);
     if (refusal) return void send(res, refusal).catch(next);
-    keepPrivate(res, visit);
+    keepPrivate(res, info);
     next();
   };
 }
 
 /** Lets requests with a good bearer token through, and sets `req.token`. It does not need `lanyard(auth)`. */
-export function requireToken(client: Client, requirements: TokenDemands): Middleware {
+export function requireToken(client: Client, requirements: AccessTokenChecks): Middleware {
   const check = bearerGuard(client, requirements);
-  return (req: Marked, res, next) => {
+  return (req: RequestWithAuth, res, next) => {
     check(req.headers.authorization)
       .then(({ token, refusal }) => {
         if (!token) return send(res, refusal);
@@ -81,10 +88,10 @@ export function requireToken(client: Client, requirements: TokenDemands): Middle
 export function resourceMetadata(client: Client, options: ResourceOptions): Middleware {
   const document = resourceDocument(client, options);
   return (req, res, next) => {
-    const visit = toVisit(req, req.originalUrl);
-    if (!document.isAt(visit)) return next();
+    const info = nodeRequestInfo(req, req.originalUrl);
+    if (!document.isAt(info)) return next();
     document
-      .answer(visit)
+      .answer(info)
       .then((response) => send(res, response))
       .catch(next);
   };
@@ -95,9 +102,13 @@ export function resourceMetadata(client: Client, options: ResourceOptions): Midd
  * `LanyardError` with its status and no stack. Other errors go on.
  */
 export function handleErrors(): (error: unknown, ...rest: Parameters<Middleware>) => void {
-  return (error, req: Marked, res, next) => {
+  return (error, req: RequestWithAuth, res, next) => {
     if (!(error instanceof LanyardError) || res.headersSent) next(error);
-    else send(res, answerError(res.locals[KIT], req.auth, toVisit(req, req.originalUrl), error)).catch(next);
+    else
+      send(
+        res,
+        answerError(res.locals[ADAPTER_CORE], req.auth, nodeRequestInfo(req, req.originalUrl), error),
+      ).catch(next);
   };
 }
 

@@ -3,15 +3,22 @@ import { isUint8Array } from 'node:util/types';
 import type { FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenDemands } from '../incoming/access-token.js';
+import type { AccessTokenChecks } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
+import {
+  ADAPTER_CORE,
+  type AdapterCore,
+  answerError,
+  coreOf,
+  guardedSession,
+  userGuard,
+} from '../web/adapter-core.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
-import { answerError, guardedSession, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
 import { isProxyAnswer, type ProxyAnswer } from '../web/spa/exchange.js';
-import { closeIfUnread, drop, keepPrivate, serveRoute, toVisit } from './node-bridge.js';
+import { closeIfUnread, drop, keepPrivate, nodeRequestInfo, serveRoute } from './node-bridge.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -27,7 +34,7 @@ declare module 'fastify' {
  * some releases of Fastify 5 go on to the handler if the client has disconnected.
  */
 type Hook = (
-  request: FastifyRequest & { [KIT]?: Kit },
+  request: FastifyRequest & { [ADAPTER_CORE]?: AdapterCore },
   reply: FastifyReply,
   done: (error?: Error) => void,
 ) => void;
@@ -76,20 +83,20 @@ const unscoped = (plugin: FastifyPluginAsync) =>
 
 /** A plugin for the root instance. It serves the sign-in and logout routes, and sets `request.auth` on every other request. */
 export function lanyard(auth: Auth): FastifyPluginAsync {
-  const kit = kitOf(auth);
+  const core = coreOf(auth);
   const hook: Hook = (request, reply, done) => {
-    const visit = toVisit(request.raw, request.originalUrl);
-    const route = kit.route(visit);
+    const info = nodeRequestInfo(request.raw, request.originalUrl);
+    const route = core.route(info);
     if (route) {
-      const serving = serveRoute(route, request.raw, reply.raw, visit, kit.origin);
+      const serving = serveRoute(route, request.raw, reply.raw, info, core.origin);
       return run(
         request,
         done,
         serving.then((response) => answer(request, reply, response)),
       );
     }
-    request[KIT] = kit;
-    const reading = kit.session(visit.header).then((session) => {
+    request[ADAPTER_CORE] = core;
+    const reading = core.session(info.header).then((session) => {
       request.auth = session;
       done();
     });
@@ -97,7 +104,7 @@ export function lanyard(auth: Auth): FastifyPluginAsync {
   };
   return unscoped(async (app) => {
     // This runs before any body is parsed, so the app's content-type parsers play no part.
-    app.decorateRequest(KIT).decorateRequest('auth').addHook('onRequest', hook);
+    app.decorateRequest(ADAPTER_CORE).decorateRequest('auth').addHook('onRequest', hook);
   });
 }
 
@@ -105,16 +112,16 @@ export function lanyard(auth: Auth): FastifyPluginAsync {
 export function requireUser(requirements?: UserRequirements): Hook {
   const guard = userGuard(requirements);
   return (request, reply, done) => {
-    const visit = toVisit(request.raw, request.originalUrl);
-    const refusal = guard(request[KIT], request.auth, visit);
+    const info = nodeRequestInfo(request.raw, request.originalUrl);
+    const refusal = guard(request[ADAPTER_CORE], request.auth, info);
     if (refusal) return answer(request, reply, refusal);
-    keepPrivate(reply.raw, visit);
+    keepPrivate(reply.raw, info);
     done();
   };
 }
 
 /** An `onRequest` hook that lets a good bearer token through, and sets `request.token`. */
-export function requireToken(client: Client, requirements: TokenDemands): Hook {
+export function requireToken(client: Client, requirements: AccessTokenChecks): Hook {
   const check = bearerGuard(client, requirements);
   return (request, reply, done) => {
     const checking = check(request.headers.authorization).then(({ token, refusal }) => {
@@ -130,9 +137,9 @@ export function requireToken(client: Client, requirements: TokenDemands): Hook {
 export function resourceMetadata(client: Client, options: ResourceOptions): FastifyPluginAsync {
   const document = resourceDocument(client, options);
   const hook: Hook = (request, reply, done) => {
-    const visit = toVisit(request.raw, request.originalUrl);
-    if (!document.isAt(visit)) return done();
-    const serving = document.answer(visit).then((response) => answer(request, reply, response));
+    const info = nodeRequestInfo(request.raw, request.originalUrl);
+    if (!document.isAt(info)) return done();
+    const serving = document.answer(info).then((response) => answer(request, reply, response));
     run(request, done, serving);
   };
   return unscoped(async (app) => void app.addHook('onRequest', hook));
@@ -145,8 +152,8 @@ export function resourceMetadata(client: Client, options: ResourceOptions): Fast
 export function handleErrors(): (error: unknown, request: Parameters<Hook>[0], reply: FastifyReply) => void {
   return (error, request, reply) => {
     if (!(error instanceof LanyardError)) throw error;
-    const visit = toVisit(request.raw, request.originalUrl);
-    sendResponse(request, reply, answerError(request[KIT], request.auth, visit, error));
+    const info = nodeRequestInfo(request.raw, request.originalUrl);
+    sendResponse(request, reply, answerError(request[ADAPTER_CORE], request.auth, info, error));
   };
 }
 

@@ -1,16 +1,16 @@
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenDemands } from '../incoming/access-token.js';
+import type { AccessTokenChecks } from '../incoming/access-token.js';
 import { log } from '../log.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Session } from '../session/session.js';
+import { ADAPTER_CORE, type AdapterCore, answerError, coreOf, userGuard } from '../web/adapter-core.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import { asPrivate } from '../web/guards/private-page.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
-import { visitOf } from '../web/http/visit.js';
-import { answerError, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
+import { requestInfoOf } from '../web/http/request-info.js';
 
 export type { RegisteredSession } from '../web/auth.js';
 
@@ -21,7 +21,7 @@ type Wrapped<Rest extends unknown[], Result> = (
   ...rest: Rest
 ) => Promise<Awaited<Result> | Response>;
 
-type Marked = Request & { auth?: RegisteredSession; [KIT]?: Kit };
+type RequestWithAuth = Request & { auth?: RegisteredSession; [ADAPTER_CORE]?: AdapterCore };
 
 const UNSEEN =
   'This Request has not passed through lanyard(auth, handler). Either put lanyard(auth) before it, or the framework ' +
@@ -35,19 +35,19 @@ export function lanyard<Rest extends unknown[], Result>(
   auth: Auth,
   handler: FetchHandler<Request & { auth: RegisteredSession | undefined }, Rest, Result>,
 ): Wrapped<Rest, Result> {
-  const kit = kitOf(auth);
+  const core = coreOf(auth);
   if (typeof handler !== 'function')
     throw new LanyardError('invalid_config', 'lanyard(auth, handler) needs a handler.');
   return async (request, ...rest): Promise<Awaited<Result> | Response> => {
-    const visit = visitOf(request);
+    const info = requestInfoOf(request);
     let session: Session | undefined;
     try {
-      const route = kit.route(visit);
+      const route = core.route(info);
       if (route) return await route.serve(request);
-      session = await kit.session(visit.header);
-      return await handler(Object.assign(request, { auth: session, [KIT]: kit }), ...rest);
+      session = await core.session(info.header);
+      return await handler(Object.assign(request, { auth: session, [ADAPTER_CORE]: core }), ...rest);
     } catch (error) {
-      return kit.answerError(error, visit, session);
+      return core.answerError(error, info, session);
     }
   };
 }
@@ -58,11 +58,11 @@ export function requireUser<Rest extends unknown[], Result>(
   requirements?: UserRequirements,
 ): Wrapped<Rest, Result> {
   const guard = userGuard(requirements, UNSEEN);
-  return async (request: Marked, ...rest): Promise<Awaited<Result> | Response> => {
-    const visit = visitOf(request);
+  return async (request: RequestWithAuth, ...rest): Promise<Awaited<Result> | Response> => {
+    const info = requestInfoOf(request);
     return (
-      guard(request[KIT], request.auth, visit) ??
-      asPrivate(visit, await handler(request as Required<Marked>, ...rest))
+      guard(request[ADAPTER_CORE], request.auth, info) ??
+      asPrivate(info, await handler(request as Required<RequestWithAuth>, ...rest))
     );
   };
 }
@@ -73,17 +73,17 @@ export function requireUser<Rest extends unknown[], Result>(
  */
 export function requireToken<Rest extends unknown[], Result>(
   client: Client,
-  requirements: TokenDemands,
+  requirements: AccessTokenChecks,
   handler: FetchHandler<Request & { token: TokenInfo }, Rest, Result>,
 ): Wrapped<Rest, Result> {
   const check = bearerGuard(client, requirements);
-  return async (request: Marked, ...rest): Promise<Awaited<Result> | Response> => {
+  return async (request: RequestWithAuth, ...rest): Promise<Awaited<Result> | Response> => {
     const { token, refusal } = await check(request.headers.get('authorization'));
     try {
       return token ? await handler(Object.assign(request, { token }), ...rest) : refusal;
     } catch (error) {
-      if (request[KIT]) throw error;
-      return answerError(undefined, undefined, visitOf(request), error, client);
+      if (request[ADAPTER_CORE]) throw error;
+      return answerError(undefined, undefined, requestInfoOf(request), error, client);
     }
   };
 }
@@ -96,18 +96,18 @@ export function resourceMetadata<Rest extends unknown[] = [], Result = Response>
 ): Wrapped<Rest, Result> {
   const document = resourceDocument(client, options);
   return async (request, ...rest): Promise<Awaited<Result> | Response> => {
-    const visit = visitOf(request);
-    if (document.isAt(visit)) return document.answer(visit);
+    const info = requestInfoOf(request);
+    if (document.isAt(info)) return document.answer(info);
     return handler ? await handler(request, ...rest) : new Response(null, { status: 404 });
   };
 }
 
 /** For a framework that catches what its handlers throw: the answer to a `LanyardError`, and `undefined` to any other. */
 export function handleErrors(): (error: unknown, request: Request) => Response | undefined {
-  return (error, request: Marked) => {
+  return (error, request: RequestWithAuth) => {
     if (!(error instanceof LanyardError)) return undefined;
-    if (error.code === 'login_required' && !request[KIT])
+    if (error.code === 'login_required' && !request[ADAPTER_CORE])
       log('unseen request', `handleErrors() answers 401, and cannot send the user to sign in. ${UNSEEN}`);
-    return answerError(request[KIT], request.auth, visitOf(request), error);
+    return answerError(request[ADAPTER_CORE], request.auth, requestInfoOf(request), error);
   };
 }

@@ -1,16 +1,16 @@
 import type { Context, MiddlewareHandler } from 'hono';
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenDemands } from '../incoming/access-token.js';
+import type { AccessTokenChecks } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
+import { answerError, coreOf, userGuard } from '../web/adapter-core.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import { asPrivate } from '../web/guards/private-page.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
-import { bodyAgain } from '../web/http/parsed-body.js';
-import { visitOf } from '../web/http/visit.js';
-import { answerError, kitOf, userGuard } from '../web/kit.js';
+import { rebuildBody } from '../web/http/parsed-body.js';
+import { requestInfoOf } from '../web/http/request-info.js';
 
 declare module 'hono' {
   interface ContextVariableMap {
@@ -19,7 +19,7 @@ declare module 'hono' {
   }
 }
 
-const KIT_VARIABLE = 'lanyard-oidc.kit';
+const CORE_VARIABLE = 'lanyard-oidc.adapter-core';
 
 /** A request may give a whole URL as its target, and then Hono's URL has that host, whatever `Host` says. */
 function otherHostInUrl({ url, headers }: Request): string | undefined {
@@ -34,7 +34,7 @@ const send = (c: Context, response: Response) => c.newResponse(response.body, re
 async function keptBody(req: Context['req'], headers: Headers): Promise<RequestInit['body']> {
   const type = headers.get('content-type') ?? '';
   if (/^application\/x-www-form-urlencoded/i.test(type))
-    return bodyAgain(await req.parseBody({ all: true }), headers);
+    return rebuildBody(await req.parseBody({ all: true }), headers);
   if (!/^multipart\/form-data/i.test(type)) return req.arrayBuffer();
   const form = await req.formData();
   // It is written with a new boundary.
@@ -51,13 +51,19 @@ async function unreadRequest({ req }: Context): Promise<Request> {
 }
 
 /** Hono's own error handler answers 500 to everything. One that the app has set keeps any other answer. */
-function mendError(c: Context, client?: Client): undefined {
+function correctErrorAnswer(c: Context, client?: Client): undefined {
   if (!(c.error instanceof LanyardError) || c.res.status !== 500) return;
   const { body, headers } = c.res;
   if (c.error.code !== 'login_required') c.res = new Response(body, { status: c.error.status, headers });
   else {
     // Hono would lay the old answer's headers over the new one's.
-    const answer = answerError(c.get(KIT_VARIABLE), c.get('auth'), visitOf(c.req.raw), c.error, client);
+    const answer = answerError(
+      c.get(CORE_VARIABLE),
+      c.get('auth'),
+      requestInfoOf(c.req.raw),
+      c.error,
+      client,
+    );
     for (const cookie of headers.getSetCookie()) answer.headers.append('set-cookie', cookie);
     headers.delete('set-cookie');
     c.res = answer;
@@ -66,19 +72,19 @@ function mendError(c: Context, client?: Client): undefined {
 
 /** Serves the sign-in and logout routes, and sets `c.var.auth` on every other request. */
 export function lanyard(auth: Auth): MiddlewareHandler {
-  const kit = kitOf(auth);
+  const core = coreOf(auth);
   return async (c, next) => {
-    const visit = visitOf(c.req.raw);
-    const route = kit.route(visit);
+    const info = requestInfoOf(c.req.raw);
+    const route = core.route(info);
     if (route) return send(c, await route.serve(await unreadRequest(c)));
     try {
-      c.set('auth', await kit.session(visit.header, otherHostInUrl(c.req.raw)));
+      c.set('auth', await core.session(info.header, otherHostInUrl(c.req.raw)));
     } catch (error) {
-      return send(c, kit.answerError(error, visit, undefined));
+      return send(c, core.answerError(error, info, undefined));
     }
-    c.set(KIT_VARIABLE, kit);
+    c.set(CORE_VARIABLE, core);
     await next();
-    return mendError(c);
+    return correctErrorAnswer(c);
   };
 }
 
@@ -88,11 +94,11 @@ export function requireUser(
 ): MiddlewareHandler<{ Variables: { auth: RegisteredSession } }> {
   const guard = userGuard(requirements);
   return async (c: Context, next) => {
-    const visit = visitOf(c.req.raw);
-    const refusal = guard(c.get(KIT_VARIABLE), c.get('auth'), visit);
+    const info = requestInfoOf(c.req.raw);
+    const refusal = guard(c.get(CORE_VARIABLE), c.get('auth'), info);
     if (refusal) return send(c, refusal);
     await next();
-    const page = c.finalized && asPrivate(visit, c.res);
+    const page = c.finalized && asPrivate(info, c.res);
     if (page && page !== c.res) c.res = page;
     return undefined;
   };
@@ -101,7 +107,7 @@ export function requireUser(
 /** Lets requests with a good bearer token through, and sets `c.var.token`. It does not need `lanyard(auth)`. */
 export function requireToken(
   client: Client,
-  requirements: TokenDemands,
+  requirements: AccessTokenChecks,
 ): MiddlewareHandler<{ Variables: { token: TokenInfo } }> {
   const check = bearerGuard(client, requirements);
   return async (c, next) => {
@@ -109,7 +115,7 @@ export function requireToken(
     if (!token) return send(c, refusal);
     c.set('token', token);
     await next();
-    return mendError(c, client);
+    return correctErrorAnswer(c, client);
   };
 }
 
@@ -117,7 +123,7 @@ export function requireToken(
 export function resourceMetadata(client: Client, options: ResourceOptions): MiddlewareHandler {
   const document = resourceDocument(client, options);
   return async (c, next) => {
-    const visit = visitOf(c.req.raw);
-    return document.isAt(visit) ? send(c, await document.answer(visit)) : next();
+    const info = requestInfoOf(c.req.raw);
+    return document.isAt(info) ? send(c, await document.answer(info)) : next();
   };
 }

@@ -1,9 +1,10 @@
 import type { Client } from '../client/client.js';
 import { hasCode, LanyardError } from '../errors.js';
-import type { TokenDemands } from '../incoming/access-token.js';
+import type { AccessTokenChecks } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import type { Session } from '../session/session.js';
 import { lazy } from '../support/lazy.js';
+import { answerError, coreOf, userGuard } from '../web/adapter-core.js';
 import type { Auth } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import { asPrivate } from '../web/guards/private-page.js';
@@ -14,8 +15,7 @@ import {
 } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
 import { requirementsOf, rolesUnconfirmed } from '../web/guards/user.js';
-import { visitOf } from '../web/http/visit.js';
-import { answerError, kitOf, userGuard } from '../web/kit.js';
+import { requestInfoOf } from '../web/http/request-info.js';
 import { fromRequest, toResponse } from '../web/spa/exchange.js';
 import { type ProtectOptions, protect, TARGET_HEADER } from './next/protect.js';
 import { routeFor } from './next/route.js';
@@ -84,20 +84,20 @@ export function lanyard<Claims extends object, Userinfo extends object, Data ext
   given: Auth<Claims, Userinfo, Data> | (() => Auth<Claims, Userinfo, Data>),
 ): AppRouterAuth<Claims, Userinfo, Data> {
   // Read the request before you call this. While Next.js prerenders, that is where it stops.
-  const app = atFirstUse(given, (auth) => ({ auth, kit: kitOf(auth) }));
+  const app = atFirstUse(given, (auth) => ({ auth, core: coreOf(auth) }));
 
   async function serve(request: Request) {
-    const visit = visitOf(request);
-    const { kit } = app();
-    await keepRunningUntil(kit.settled);
-    const route = routeFor(kit, visit);
+    const info = requestInfoOf(request);
+    const { core } = app();
+    await keepRunningUntil(core.settled);
+    const route = routeFor(core, info);
     if (route?.relay) return toResponse(unpacked(await route.relay(fromRequest(request))));
     return route?.serve(request) ?? new Response(null, { status: 404 });
   }
 
   async function sessionIn(source: Request | Headers) {
-    const { auth, kit } = app();
-    await keepRunningUntil(kit.settled);
+    const { auth, core } = app();
+    await keepRunningUntil(core.settled);
     return auth.getSession(source);
   }
 
@@ -110,13 +110,13 @@ export function lanyard<Claims extends object, Userinfo extends object, Data ext
   ): Promise<never> {
     const headers = await currentHeaders();
     const target = returnTo ?? headers.get(TARGET_HEADER) ?? '/';
-    return redirect(app().kit.signInUrl((name) => headers.get(name), target, session, requirements));
+    return redirect(app().core.signInUrl((name) => headers.get(name), target, session, requirements));
   }
 
   async function requireUser({ returnTo, ...rest }: UserRequirements & { returnTo?: string } = {}) {
     const requirements = readUserRequirements(rest);
     const session = await getSession();
-    const verdict = app().kit.judge(session, requirements);
+    const verdict = app().core.judge(session, requirements);
     if (verdict === 'forbidden') throw forbidden();
     if (verdict === 'unconfirmed') throw rolesUnconfirmed();
     return session && verdict === 'pass' ? session : signIn(returnTo, session, requirements);
@@ -132,32 +132,32 @@ export function lanyard<Claims extends object, Userinfo extends object, Data ext
     OPTIONS: serve,
     getSession,
     requireUser,
-    protect: (options) => protect(() => app().kit, options),
+    protect: (options) => protect(() => app().core, options),
     getAuth: () => app().auth,
     async asUser(work, requirements) {
       const session = await requireUser(requirements);
       try {
         return await work(session);
       } catch (error) {
-        if (!hasCode(error, 'login_required') || !app().kit.mayRestart(session)) throw error;
+        if (!hasCode(error, 'login_required') || !app().core.mayRestart(session)) throw error;
         return signIn(requirements?.returnTo, session, requirementsOf(error));
       }
     },
     withUser(handler, requirements) {
       const guard = userGuard(requirements);
       return async (request, context) => {
-        const visit = visitOf(request);
+        const info = requestInfoOf(request);
         const source = await cookieSourceFor(request);
-        const { kit } = app();
+        const { core } = app();
         let session: Session<Claims, Userinfo, Data> | undefined;
         try {
           session = await sessionIn(source);
           return (
-            guard(kit, session, visit) ??
-            asPrivate(visit, await handler(request, session as NonNullable<typeof session>, context))
+            guard(core, session, info) ??
+            asPrivate(info, await handler(request, session as NonNullable<typeof session>, context))
           );
         } catch (error) {
-          return kit.answerError(error, visit, session);
+          return core.answerError(error, info, session);
         }
       };
     },
@@ -170,7 +170,7 @@ export function lanyard<Claims extends object, Userinfo extends object, Data ext
  */
 export function requireToken<Req extends Request, Context>(
   given: Client | (() => Client),
-  requirements: TokenDemands,
+  requirements: AccessTokenChecks,
   handler: Handler<Req, Context, [token: TokenInfo]>,
 ): Handler<Req, Context> {
   const guard = atFirstUse(given, (client) => ({ client, check: bearerGuard(client, requirements) }));
@@ -181,7 +181,7 @@ export function requireToken<Req extends Request, Context>(
     try {
       return token ? await handler(request, token, context) : refusal;
     } catch (error) {
-      return answerError(undefined, undefined, visitOf(request), error, client);
+      return answerError(undefined, undefined, requestInfoOf(request), error, client);
     }
   };
 }
@@ -196,7 +196,7 @@ export function resourceMetadata(
 ): (request: Request) => Promise<Response> {
   const document = atFirstUse(given, (client) => resourceDocument(client, options));
   return async (request) => {
-    const visit = visitOf(request);
-    return document().answer(visit);
+    const info = requestInfoOf(request);
+    return document().answer(info);
   };
 }

@@ -5,14 +5,14 @@ import { isUint8Array } from 'node:util/types';
 import { discard } from '../transport/body.js';
 import type { Caller } from '../transport/relay/relay.js';
 import { mustNotBeStored } from '../web/guards/private-page.js';
-import { bodyAgain } from '../web/http/parsed-body.js';
-import { nodeHeader, type Visit } from '../web/http/visit.js';
+import { rebuildBody } from '../web/http/parsed-body.js';
+import { nodeHeader, type RequestInfo } from '../web/http/request-info.js';
 import type { Route } from '../web/routes.js';
 import { fromRequest, isProxyAnswer, type ProxyAnswer } from '../web/spa/exchange.js';
 
 function bodyOf(req: IncomingMessage & { body?: unknown }, headers: Headers): RequestInit['body'] {
   // Not destroyed when we stop reading, so that a refusal can still be sent.
-  return req.readableEnded ? bodyAgain(req.body, headers) : req.iterator({ destroyOnReturn: false });
+  return req.readableEnded ? rebuildBody(req.body, headers) : req.iterator({ destroyOnReturn: false });
 }
 
 /** Its signal aborts if the client leaves before `res` is finished. */
@@ -39,24 +39,24 @@ export function serveRoute(
   route: Route,
   req: IncomingMessage,
   res: ServerResponse,
-  visit: Visit,
+  info: RequestInfo,
   origin: string,
 ): Promise<Response | ProxyAnswer> {
-  if (!route.relay) return route.serve(toRequest(req, res, origin + visit.target));
-  const hasBody = visit.method !== 'GET' && visit.method !== 'HEAD';
+  if (!route.relay) return route.serve(toRequest(req, res, origin + info.target));
+  const hasBody = info.method !== 'GET' && info.method !== 'HEAD';
   if (hasBody && req.readableEnded) {
     // A body parser has read it, so it must be written anew, with other headers.
-    const rebuilt = fromRequest(toRequest(req, res, origin + visit.target));
-    return route.relay({ ...rebuilt, visit: { ...visit, header: rebuilt.visit.header } });
+    const rebuilt = fromRequest(toRequest(req, res, origin + info.target));
+    return route.relay({ ...rebuilt, info: { ...info, header: rebuilt.info.header } });
   }
   const caller: Caller = {
     hasLeft: () => res.destroyed || req.socket.destroyed,
     onLeave: (listener) => res.on('close', () => res.writableEnded || listener()),
   };
-  return route.relay({ visit, body: hasBody ? req.iterator({ destroyOnReturn: false }) : undefined, caller });
+  return route.relay({ info, body: hasBody ? req.iterator({ destroyOnReturn: false }) : undefined, caller });
 }
 
-export function toVisit(req: IncomingMessage, target: string): Visit {
+export function nodeRequestInfo(req: IncomingMessage, target: string): RequestInfo {
   return { method: req.method ?? 'GET', target, header: nodeHeader(req.headers) };
 }
 
@@ -67,8 +67,8 @@ export function closeIfUnread(req: IncomingMessage, res: ServerResponse): void {
 }
 
 /** For a request that has passed `requireUser`. The handler may still set a header of its own. */
-export function keepPrivate(res: ServerResponse, visit: Visit): void {
-  if (mustNotBeStored(visit) && !res.headersSent && !res.hasHeader('cache-control'))
+export function keepPrivate(res: ServerResponse, info: RequestInfo): void {
+  if (mustNotBeStored(info) && !res.headersSent && !res.hasHeader('cache-control'))
     res.setHeader('cache-control', 'no-store');
 }
 

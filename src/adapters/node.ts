@@ -1,26 +1,34 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
-import type { TokenDemands } from '../incoming/access-token.js';
+import type { AccessTokenChecks } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
-import { endOfTurn } from '../support/waiting.js';
+import { nextImmediate } from '../support/waiting.js';
+import { ADAPTER_CORE, type AdapterCore, answerError, coreOf, userGuard } from '../web/adapter-core.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
-import { answerError, KIT, type Kit, kitOf, userGuard } from '../web/kit.js';
-import { keepPrivate, send, serveRoute, toVisit } from './node-bridge.js';
+import { keepPrivate, nodeRequestInfo, send, serveRoute } from './node-bridge.js';
 
 type Listener<Extra = object> = (req: IncomingMessage & Extra, res: ServerResponse) => unknown;
 
-type Marked = IncomingMessage & { auth?: RegisteredSession; [KIT]?: Kit };
+type RequestWithAuth = IncomingMessage & { auth?: RegisteredSession; [ADAPTER_CORE]?: AdapterCore };
 
 /** There is no framework to catch an error, and left alone it would end the process. So this never rejects. */
-async function fail(req: Marked, res: ServerResponse, error: unknown, client?: Client): Promise<void> {
+async function fail(
+  req: RequestWithAuth,
+  res: ServerResponse,
+  error: unknown,
+  client?: Client,
+): Promise<void> {
   try {
     if (!(error instanceof LanyardError)) throw error;
     if (!res.headersSent)
-      return await send(res, answerError(req[KIT], req.auth, toVisit(req, req.url ?? '/'), error, client));
+      return await send(
+        res,
+        answerError(req[ADAPTER_CORE], req.auth, nodeRequestInfo(req, req.url ?? '/'), error, client),
+      );
   } catch (unexpected) {
     console.error(unexpected);
     // With a reason of its own, since the listener may have left one that cannot be sent.
@@ -31,7 +39,7 @@ async function fail(req: Marked, res: ServerResponse, error: unknown, client?: C
 }
 
 /** A promise that knows whether anyone has awaited it, or added a handler. */
-class Watched extends Promise<unknown> {
+class WatchedPromise extends Promise<unknown> {
   isWatched = false;
 
   // biome-ignore lint/suspicious/noThenProperty: it is a promise
@@ -45,13 +53,14 @@ class Watched extends Promise<unknown> {
  * Runs a guard and its listener. Without `lanyard`, an error is answered at once. Inside it, an error is thrown on, to
  * the app and then to `lanyard`, and is answered here only if the app has dropped the promise.
  */
-function guarded(req: Marked, res: ServerResponse, work: () => unknown, client?: Client): unknown {
-  if (!req[KIT]) return (async () => work())().catch((error: unknown) => fail(req, res, error, client));
+function guarded(req: RequestWithAuth, res: ServerResponse, work: () => unknown, client?: Client): unknown {
+  if (!req[ADAPTER_CORE])
+    return (async () => work())().catch((error: unknown) => fail(req, res, error, client));
   const result = work();
   if (!(result instanceof Promise)) return result;
-  const given = new Watched((resolve) => resolve(result));
+  const given = new WatchedPromise((resolve) => resolve(result));
   Promise.prototype.then.call(given, undefined, (error: unknown) =>
-    endOfTurn().then(() => (given.isWatched ? undefined : fail(req, res, error))),
+    nextImmediate().then(() => (given.isWatched ? undefined : fail(req, res, error))),
   );
   return given;
 }
@@ -62,15 +71,15 @@ function guarded(req: Marked, res: ServerResponse, work: () => unknown, client?:
  * other error is logged and answered with 500.
  */
 export function lanyard(auth: Auth, listener: Listener<{ auth: RegisteredSession | undefined }>): Listener {
-  const kit = kitOf(auth);
+  const core = coreOf(auth);
   if (typeof listener !== 'function')
     throw new LanyardError('invalid_config', 'lanyard(auth, listener) needs a listener.');
-  async function serve(req: Marked, res: ServerResponse): Promise<unknown> {
-    const visit = toVisit(req, req.url ?? '/');
-    req[KIT] = kit;
-    const route = kit.route(visit);
-    if (route) return send(res, await serveRoute(route, req, res, visit, kit.origin));
-    return listener(Object.assign(req, { auth: await kit.session(visit.header) }), res);
+  async function serve(req: RequestWithAuth, res: ServerResponse): Promise<unknown> {
+    const info = nodeRequestInfo(req, req.url ?? '/');
+    req[ADAPTER_CORE] = core;
+    const route = core.route(info);
+    if (route) return send(res, await serveRoute(route, req, res, info, core.origin));
+    return listener(Object.assign(req, { auth: await core.session(info.header) }), res);
   }
   return (req, res) => serve(req, res).catch((error: unknown) => fail(req, res, error));
 }
@@ -81,12 +90,12 @@ export function requireUser(
   requirements?: UserRequirements,
 ): Listener {
   const guard = userGuard(requirements);
-  return (req: Marked, res) =>
+  return (req: RequestWithAuth, res) =>
     guarded(req, res, () => {
-      const visit = toVisit(req, req.url ?? '/');
-      const refusal = guard(req[KIT], req.auth, visit);
+      const info = nodeRequestInfo(req, req.url ?? '/');
+      const refusal = guard(req[ADAPTER_CORE], req.auth, info);
       if (refusal) return send(res, refusal);
-      keepPrivate(res, visit);
+      keepPrivate(res, info);
       return listener(req as Parameters<typeof listener>[0], res);
     });
 }
@@ -97,7 +106,7 @@ export function requireUser(
  */
 export function requireToken(
   client: Client,
-  requirements: TokenDemands,
+  requirements: AccessTokenChecks,
   listener: Listener<{ token: TokenInfo }>,
 ): Listener {
   const check = bearerGuard(client, requirements);
@@ -125,8 +134,8 @@ export function resourceMetadata(
       req,
       res,
       async () => {
-        const visit = toVisit(req, req.url ?? '/');
-        return document.isAt(visit) ? send(res, await document.answer(visit)) : listener(req, res);
+        const info = nodeRequestInfo(req, req.url ?? '/');
+        return document.isAt(info) ? send(res, await document.answer(info)) : listener(req, res);
       },
       client,
     );

@@ -62,12 +62,12 @@ export function createSessionClient({ baseUrl = '', routes }: SessionClientOptio
   const route = (name: 'login' | 'logout' | 'session') =>
     new URL(`.${routes?.[name] ?? `/auth/${name}`}`, base());
 
-  function set(next: SessionState, isHearsay = false) {
+  function set(next: SessionState, isFromOtherTab = false) {
     if (isSame(next, state)) return;
     const isNews =
       next.status !== 'unavailable' && (next.status !== state.status || next.user?.sub !== state.user?.sub);
     state = next;
-    if (isNews && !isHearsay) channel?.postMessage(next.status);
+    if (isNews && !isFromOtherTab) channel?.postMessage(next.status);
     // Each on its own, so that one that throws stops no other.
     for (const listener of listeners) queueMicrotask(() => listeners.has(listener) && listener(state));
   }

@@ -15,9 +15,9 @@ import {
 import { type DoctorArguments, readArguments } from './doctor-arguments.js';
 import { Findings } from './findings.js';
 import { adviceFor, asCode } from './sign-in/advice.js';
+import { DoctorApp } from './sign-in/app.js';
 import { type Observations, observe } from './sign-in/observe.js';
 import { findingsOf } from './sign-in/report.js';
-import { Trial } from './sign-in/trial.js';
 
 const STOPPED = 130;
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
@@ -60,7 +60,7 @@ async function checkProvider(
 async function trySignIn(
   findings: Findings,
   provider: Provider,
-  trial: Trial,
+  app: DoctorApp,
   { options, signIn }: DoctorArguments,
 ) {
   const stop = new AbortController();
@@ -78,19 +78,18 @@ async function trySignIn(
   let seen: Observations | undefined;
   try {
     await findings.run('Sign-in', async () => {
-      const session = await trial.signIn(invite, stop.signal);
+      const session = await app.signIn(invite, stop.signal);
       const showsValues = Boolean(signIn?.showsValues);
-      seen =
-        session && (await observe(trial, session, provider, { options, showsValues, stop: stop.signal }));
+      seen = session && (await observe(app, session, provider, { options, showsValues, stop: stop.signal }));
       return [];
     });
   } finally {
-    await trial.close((await provider.profile()).revokesAtLogout);
+    await app.close((await provider.profile()).revokesAtLogout);
   }
   if (findings.all.some(({ text }) => text.includes('invalid_scope')))
-    trial.warnings.push('If the client may not ask for "offline_access", add --no-refresh-tokens.');
+    app.warnings.push('If the client may not ask for "offline_access", add --no-refresh-tokens.');
   for (const [topic, found] of seen ? findingsOf(seen) : []) await findings.run(topic, () => found);
-  await findings.run('Warning', () => [...new Set(trial.warnings)].map((message) => ['note', message]));
+  await findings.run('Warning', () => [...new Set(app.warnings)].map((message) => ['note', message]));
   return { seen, isStopped: stop.signal.aborted };
 }
 
@@ -98,10 +97,9 @@ export async function doctor(args: string[]): Promise<number> {
   const given = readArguments(args);
   const { options, signIn, isJson } = given;
   const findings = new Findings(!isJson);
-  const trial = signIn && new Trial({ ...options, ...signIn.request }, signIn.baseUrl);
+  const app = signIn && new DoctorApp({ ...options, ...signIn.request }, signIn.baseUrl);
   const provider = await checkProvider(findings, given);
-  const { seen, isStopped } =
-    (provider && trial && (await trySignIn(findings, provider, trial, given))) || {};
+  const { seen, isStopped } = (provider && app && (await trySignIn(findings, provider, app, given))) || {};
   const advice =
     seen &&
     signIn &&

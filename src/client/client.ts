@@ -2,10 +2,10 @@ import type { Metadata } from '../discovery/metadata.js';
 import { hasCode, LanyardError, providerDetails } from '../errors.js';
 import { createEmitter, type Emit, timed } from '../events.js';
 import {
+  type AccessTokenChecks,
   checkAccessToken,
   checkIntrospected,
   readRequirements,
-  type TokenDemands,
 } from '../incoming/access-token.js';
 import { checkTokenSize, Introspector } from '../incoming/introspector.js';
 import { peekExpiry, readJwtAccessToken } from '../incoming/jwt-access-token.js';
@@ -36,7 +36,7 @@ export interface Client<Claims = object, Userinfo = object> {
   /** Asks the provider about a token. Active is not the same as meant for you: see `verifyAccessToken`. */
   introspect(token: string | AccessToken | RefreshToken): Promise<Introspection>;
   /** Checks the kind, expiry, audience, client, scopes and role of a token that a caller presented. See `accessTokens`. */
-  verifyAccessToken(token: string | AccessToken, requirements: TokenDemands): Promise<TokenInfo>;
+  verifyAccessToken(token: string | AccessToken, requirements: AccessTokenChecks): Promise<TokenInfo>;
   /** What the provider says about the user behind a caller's token. Verify the token first. */
   userinfo(token: string | AccessToken): Promise<UserClaims & Userinfo>;
   /** Revokes a token at the provider. Many providers end the whole grant. */

@@ -1,6 +1,6 @@
 import { LanyardError } from '../errors.js';
 import { isObject } from '../support/schema.js';
-import { againIfReset, type Http, outage } from '../transport/http.js';
+import { type Http, outage, retryIfReset } from '../transport/http.js';
 import { describeUrl, parseUrl } from '../transport/urls.js';
 
 /** Fetches a public JSON document, following redirects within its origin. `fix` says which option leads here. */
@@ -10,7 +10,7 @@ export async function fetchDocument(
   fix: string,
   redirectsLeft = 3,
 ): Promise<Record<string, unknown>> {
-  const answer = await againIfReset(() => http.askProvider(url, { headers: { accept: 'application/json' } }));
+  const answer = await retryIfReset(() => http.askProvider(url, { headers: { accept: 'application/json' } }));
   if (answer.ok && isObject(answer.json)) return answer.json;
 
   const location = answer.status >= 300 && answer.status < 400 && answer.headers.get('location');

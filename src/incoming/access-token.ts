@@ -24,7 +24,7 @@ export interface TokenRequirements {
 }
 
 /** `resource` may stand in place of `audience`. So may `clients`, for providers whose tokens name no audience. */
-export type TokenDemands =
+export type AccessTokenChecks =
   | TokenRequirements
   | (Partial<TokenRequirements> & Required<Pick<TokenRequirements, 'resource'>>)
   | (Partial<TokenRequirements> & Required<Pick<TokenRequirements, 'clients'>>);
@@ -46,7 +46,7 @@ const shape = option.group({
   role: option.roleList.optional(),
 });
 
-type Wanted = z.output<typeof shape> & {
+type ReadChecks = z.output<typeof shape> & {
   /** The token must name one of these. With none, `clients` decides alone. */
   audiences: string[];
   warnings: string[];
@@ -55,8 +55,8 @@ type Wanted = z.output<typeof shape> & {
 /** A guard reads its requirements once, and passes them with each token. */
 const ALREADY_READ = Symbol.for('lanyard-oidc.requirements');
 
-export function readRequirements(owner: string, given: unknown): Wanted & TokenDemands {
-  if (isObject(given) && Object.hasOwn(given, ALREADY_READ)) return given as Wanted & TokenDemands;
+export function readRequirements(owner: string, given: unknown): ReadChecks & AccessTokenChecks {
+  if (isObject(given) && Object.hasOwn(given, ALREADY_READ)) return given as ReadChecks & AccessTokenChecks;
   const read = option.readOptions(owner, shape, given ?? {});
   const { audience, resource } = read;
   // Some clients parse the resource before they send it, which adds a slash to a bare origin.
@@ -72,7 +72,7 @@ export function readRequirements(owner: string, given: unknown): Wanted & TokenD
       `is missing${unset ? '' : ': give it, or "clients" or "resource"'}`,
     );
   }
-  return Object.defineProperty(wanted, ALREADY_READ, { value: true }) as Wanted & TokenDemands;
+  return Object.defineProperty(wanted, ALREADY_READ, { value: true }) as ReadChecks & AccessTokenChecks;
 }
 
 const refuse = refusal('access token');
@@ -82,7 +82,7 @@ export async function checkIntrospected(
   provider: Provider,
   token: string,
   info: Introspection,
-  wanted: Wanted,
+  wanted: ReadChecks,
 ): Promise<TokenInfo> {
   if (!info.active) throw refuse('active', 'it is unknown, expired or revoked');
   if (!(await isAccessIntrospection(provider, token, info, wanted.audiences.length > 0)))
@@ -101,7 +101,7 @@ export async function checkIntrospected(
 export async function checkAccessToken(
   provider: Provider,
   info: TokenInfo,
-  { audiences, clients, scopes, role }: Wanted,
+  { audiences, clients, scopes, role }: ReadChecks,
 ): Promise<TokenInfo> {
   const now = Date.now() / 1000;
   if (

@@ -82,7 +82,7 @@ export async function retryingFetch<Answer extends Reply>(
     const { response, call, atOrigin } = await sendAndFollow(send, next, credential, mayFollow);
     if (!atOrigin) return response;
     if (!refuses(response, credential)) {
-      if (credential.overtakenBy) source.noteSurvival();
+      if (credential.supersededBy) source.noteSupersededTokenWorks();
       return response;
     }
     const { origin } = first.url;

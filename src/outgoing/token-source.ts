@@ -19,7 +19,7 @@ export interface TokenState {
   /** Someone is renewing it now, so the provider may have killed it already. */
   renewing: boolean;
   /** Another token has been obtained since, for a call or for a check, which at some providers kills this one. */
-  overtakenBy?: 'call' | 'check';
+  supersededBy?: 'call' | 'check';
 }
 
 export interface Credential extends TokenState {
@@ -33,9 +33,9 @@ export interface RenewableToken {
   /** Gives a successor of `stale`. Shared between callers. Once it has been sent, it runs on when they stop waiting. */
   renew(stale: TokenState, wait: Wait): Promise<TokenState>;
   /** What to tell a caller that has waited too long, if it is not the provider that is slow. */
-  obstacle?(): LanyardError | undefined;
+  timeoutCause?(): LanyardError | undefined;
   /** An overtaken token has worked, or a new one has been overtaken and refused. */
-  overtaken?(outcome: 'survived' | 'killed'): void;
+  reportSuperseded?(outcome: 'survived' | 'killed'): void;
   pause(origin: string): Promise<void>;
   isPaused(origin: string): Promise<boolean>;
 }
@@ -70,12 +70,12 @@ export class TokenSource {
   async noteRefusal(refused: Credential, origin: string): Promise<void> {
     const state = await this.#token.read();
     if (state.generation !== refused.generation) return;
-    if (state.overtakenBy === 'call') this.#token.overtaken?.('killed');
-    else if (!state.overtakenBy && !state.renewing) await this.#token.pause(origin);
+    if (state.supersededBy === 'call') this.#token.reportSuperseded?.('killed');
+    else if (!state.supersededBy && !state.renewing) await this.#token.pause(origin);
   }
 
-  noteSurvival(): void {
-    this.#token.overtaken?.('survived');
+  noteSupersededTokenWorks(): void {
+    this.#token.reportSuperseded?.('survived');
   }
 
   #usable(state: TokenState, signal: Signal): Credential | Promise<Credential> {
@@ -111,7 +111,7 @@ export class TokenSource {
   async #renew(stale: TokenState, ms: number, signal: Signal): Promise<Credential> {
     const overdue = () => {
       throw (
-        this.#token.obstacle?.() ??
+        this.#token.timeoutCause?.() ??
         new LanyardError('provider_unavailable', `No new access token came within ${ms / 1000} s. Try again.`)
       );
     };

@@ -2,7 +2,7 @@ import { LanyardError } from '../errors.js';
 import { isProxyPage, lookupFailure, oauthError } from '../provider/failures.js';
 import type { Provider } from '../provider/provider.js';
 import { isObject } from '../support/schema.js';
-import { type Answer, againIfReset, isOutageStatus, outage, PROVIDER } from '../transport/http.js';
+import { type Answer, isOutageStatus, outage, PROVIDER, retryIfReset } from '../transport/http.js';
 import { asText } from '../transport/spelling.js';
 import { applySchema, type Claims, normaliseClaims, type UserClaims } from '../verify/claims.js';
 import { verifyUserinfo } from '../verify/userinfo.js';
@@ -23,7 +23,7 @@ async function ask(provider: Provider, source: TokenSource): Promise<Answer> {
   const answers = new WeakMap<Response, Answer>();
   const answerOf = (response: Response) => answers.get(response) as Answer;
   const send: Send = (target, init) =>
-    againIfReset(async () => {
+    retryIfReset(async () => {
       const response = await http.send(PROVIDER, target, init, http.timeoutMs);
       answers.set(response, await http.read(PROVIDER, url, response, http.timeoutMs, init));
       return response;

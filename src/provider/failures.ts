@@ -1,7 +1,7 @@
 import { LanyardError } from '../errors.js';
 import type { Profile, Refusal } from '../profiles/profile.js';
 import { isObject } from '../support/schema.js';
-import type { Outcome } from '../support/throttle/breaker.js';
+import type { Outcome } from '../support/throttle/circuit-breaker.js';
 import { type Answer, isOutageStatus, outage } from '../transport/http.js';
 import { asText } from '../transport/spelling.js';
 import { describeUrl } from '../transport/urls.js';

@@ -1,6 +1,6 @@
 import { LanyardError } from '../errors.js';
 import { isObject } from '../support/schema.js';
-import { againIfReset, outage } from '../transport/http.js';
+import { outage, retryIfReset } from '../transport/http.js';
 import { asList, asNumber, asText, asWords, withoutNulls } from '../transport/spelling.js';
 import { bearerSecret } from './client-auth.js';
 import { lookupFailure, oauthError } from './failures.js';
@@ -39,7 +39,7 @@ export async function introspect(provider: Provider, token: string): Promise<Int
   const { settings } = provider;
   const auth = settings.introspectionAuth === 'bearer_secret' ? bearerSecret(settings) : undefined;
   const request: Build = (config, openid) => openid.tokenIntrospection(config, token);
-  const answer = await againIfReset(() =>
+  const answer = await retryIfReset(() =>
     callProvider(provider, ['introspection_endpoint'], request, { auth }),
   );
   // What oidc-provider says of any JWT.

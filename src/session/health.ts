@@ -1,7 +1,7 @@
 import type { Provider } from '../provider/provider.js';
 import { within } from '../support/waiting.js';
-import type { SessionHost } from './host.js';
 import type { Refresher } from './refresh/refresher.js';
+import type { SharedResources } from './shared-resources.js';
 
 const PROBE_MS = 2_000;
 
@@ -44,7 +44,7 @@ export async function providerStatus(
 }
 
 export async function checkHealth(
-  { probe, retrier }: Pick<SessionHost, 'probe' | 'retrier'>,
+  { probe, retrier }: Pick<SharedResources, 'probe' | 'retrier'>,
   statuses: Promise<Health['provider']>[],
 ): Promise<Health> {
   const ok = await works(() => probe.run(), PROBE_MS);

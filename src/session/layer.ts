@@ -8,10 +8,9 @@ import { Checker } from './checks/checker.js';
 import { type ClaimRules, withIdToken } from './checks/claim-updates.js';
 import { type RolesOption, roleMapper } from './checks/roles.js';
 import { checkHealth, type Health, providerStatus } from './health.js';
-import { type HostSettings, SessionHost } from './host.js';
 import { awaitRevocations, type Ended, LOGOUT_WAIT_MS, SessionEnder } from './logout/ender.js';
 import { LogoutMarkers } from './logout/logout-markers.js';
-import { type AtTwins, ProviderLogouts } from './logout/provider-logout.js';
+import { type ForwardLogout, ProviderLogouts } from './logout/provider-logout.js';
 import type { LogoutQuotas } from './logout/quotas.js';
 import { Revoker } from './logout/revoker.js';
 import { SessionReader } from './reader.js';
@@ -22,16 +21,17 @@ import type { Storage } from './records/storage.js';
 import { Backoffs } from './refresh/backoff.js';
 import { challengeOf } from './refresh/challenge.js';
 import { RefreshCoordinator } from './refresh/coordinator.js';
+import { RefreshLoopGuard } from './refresh/loop-guard.js';
 import { RefreshOutcomes } from './refresh/outcomes.js';
 import { Refresher } from './refresh/refresher.js';
-import { Rivalry } from './refresh/rivalry.js';
 import { sessionToken } from './refresh/session-token.js';
 import type { Session } from './session.js';
 import { createSessions, type Sessions } from './sessions.js';
-import { type Admitting, completeSignIn, type SignIn } from './sign-in/complete.js';
+import { type SessionSettings, SharedResources } from './shared-resources.js';
+import { completeSignIn, type PendingUser, type SignIn } from './sign-in/complete.js';
 import { type Redemption, redeemOnce } from './sign-in/redeem-once.js';
 
-export type { Admitting, AtTwins, BrowserSealer, Ended, Health, Sessions, SignIn };
+export type { BrowserSealer, Ended, ForwardLogout, Health, PendingUser, Sessions, SignIn };
 export { awaitRevocations, challengeOf, LOGOUT_WAIT_MS, nameIn };
 
 export interface LayerSettings {
@@ -41,7 +41,7 @@ export interface LayerSettings {
   isOriginal: boolean;
   /** Whether the app has stopped accepting this provider. */
   isWithdrawn: (() => boolean) | undefined;
-  atTwins: AtTwins;
+  forwardLogout: ForwardLogout;
   apis: ApiEntry[];
   own: OwnRequest;
   /** Without it, the profile decides. */
@@ -70,7 +70,7 @@ export interface SessionLayer {
 }
 
 /** All that web/ may do with sessions as a whole. */
-export interface SessionRoot {
+export interface AppSessions {
   layerFor(provider: Provider, settings: LayerSettings): SessionLayer;
   /** Seals for the app's original client and issuer, or with neither if it has none. */
   browserSealer(issuer?: string, clientId?: string): BrowserSealer;
@@ -83,14 +83,14 @@ export interface SessionRoot {
   close(timeoutMs: number | undefined): Promise<void>;
 }
 
-function createLayer(host: SessionHost, provider: Provider, settings: LayerSettings): SessionLayer {
-  const { store, sealer, cache, data, retrier, watcher, bulk, quotas } = host;
-  const { running: background, held, retrying } = host.work;
+function createLayer(shared: SharedResources, provider: Provider, settings: LayerSettings): SessionLayer {
+  const { store, sealer, cache, data, retrier, watcher, bulk, quotas } = shared;
+  const { running: background, held, retrying } = shared.work;
   const { emit, trust, throttles } = provider;
-  const { name, isOriginal, isWithdrawn, atTwins } = settings;
+  const { name, isOriginal, isWithdrawn, forwardLogout } = settings;
   const keys = new Keyspace(provider.settings.issuer, provider.settings.clientId, name, isOriginal);
   const storage: Storage = { store, keys, sealer };
-  const records = new Records(storage, cache, host.settings, emit);
+  const records = new Records(storage, cache, shared.settings, emit);
 
   const revoker = new Revoker({
     provider,
@@ -109,9 +109,9 @@ function createLayer(host: SessionHost, provider: Provider, settings: LayerSetti
     ender,
     held,
     quotas,
-    atTwins,
+    forwardLogout,
     group: keys.scope,
-    idleMs: host.settings.idleMs,
+    idleMs: shared.settings.idleMs,
   });
 
   const backoffs = new Backoffs(storage);
@@ -138,11 +138,17 @@ function createLayer(host: SessionHost, provider: Provider, settings: LayerSetti
   });
   const narrowing = new Narrowing(provider, settings.apis, settings.own);
   const refresher = new Refresher({ provider, records, coordinator, outcomes, narrowing, background });
-  const tokenParts = { storage, records, refresher, retrier, rivalry: new Rivalry(provider.warnOnce) };
+  const tokenParts = {
+    storage,
+    records,
+    refresher,
+    retrier,
+    loopGuard: new RefreshLoopGuard(provider.warnOnce),
+  };
   const tokenOf = (id: string, api?: ApiGrant) => sessionToken(tokenParts, id, api);
 
   const apis = new Apis(provider, settings.apis);
-  const { revalidateMs: everyMs, maxRoleAgeMs } = host.settings;
+  const { revalidateMs: everyMs, maxRoleAgeMs } = shared.settings;
   const hasRoles = settings.roles !== undefined;
   const asksAtSignIn = hasRoles || everyMs !== undefined || settings.claimsFrom !== undefined;
   const checker = new Checker({
@@ -205,20 +211,20 @@ function createLayer(host: SessionHost, provider: Provider, settings: LayerSetti
   };
 }
 
-export function createSessionRoot(settings: HostSettings, emit: Emit): SessionRoot {
-  const host = new SessionHost(settings, emit);
+export function createAppSessions(settings: SessionSettings, emit: Emit): AppSessions {
+  const shared = new SharedResources(settings, emit);
   return {
-    layerFor: (provider, layerSettings) => createLayer(host, provider, layerSettings),
+    layerFor: (provider, layerSettings) => createLayer(shared, provider, layerSettings),
     browserSealer: (issuer = '', clientId = '') =>
-      new BrowserSealer(host.sealer, new Keyspace(issuer, clientId)),
+      new BrowserSealer(shared.sealer, new Keyspace(issuer, clientId)),
     health: (layers, probe) =>
       checkHealth(
-        host,
+        shared,
         layers.map((layer) => layer.status(probe)),
       ),
-    held: host.work.held,
-    quotas: host.quotas,
-    settled: () => host.work.running.settled(),
-    close: (timeoutMs) => host.close(timeoutMs),
+    held: shared.work.held,
+    quotas: shared.quotas,
+    settled: () => shared.work.running.settled(),
+    close: (timeoutMs) => shared.close(timeoutMs),
   };
 }

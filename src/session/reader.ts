@@ -1,17 +1,17 @@
 import { debug } from '../debug.js';
 import { LanyardError } from '../errors.js';
 import { copyOf, freeze } from '../support/frozen.js';
-import { endOfTurn } from '../support/waiting.js';
+import { nextImmediate } from '../support/waiting.js';
 import { applyClaimsSchema } from '../verify/id-token.js';
 import type { Checker } from './checks/checker.js';
 import { userClaims } from './checks/user-claims.js';
 import type { EndWatcher } from './logout/end-watcher.js';
 import type { ProviderLogouts } from './logout/provider-logout.js';
-import type { Opened } from './records/cache.js';
+import type { OpenedRecord } from './records/cache.js';
 import { NO_DATA, type SessionData } from './records/data.js';
 import { isGoodOn } from './records/format.js';
-import type { Records, Stored } from './records/records.js';
-import { sessionEnded } from './refresh/need.js';
+import type { Records, StoredRecord } from './records/records.js';
+import { sessionEnded } from './refresh/refresh-request.js';
 import type { Refresher } from './refresh/refresher.js';
 import { LiveSession, type Session, type SessionServices } from './session.js';
 
@@ -26,7 +26,7 @@ interface Parts {
   services: Omit<SessionServices, 'update' | 'revalidate' | 'ended'>;
 }
 
-function isHere({ id, record }: Stored, host: string | undefined): boolean {
+function isHere({ id, record }: StoredRecord, host: string | undefined): boolean {
   const isGood = isGoodOn(record, host);
   if (!isGood) debug?.(`session: none, as ${id} began on ${record.host}, and this is ${host}`);
   return isGood;
@@ -52,7 +52,7 @@ export class SessionReader {
     const { records, checker, refresher } = this.#parts;
     // A turn's requests go on together, when all of them have arrived. A busy process then does the same work many
     // times in a row, which is much faster than going back and forth between sockets and sessions.
-    await endOfTurn();
+    await nextImmediate();
     let stored = await records.readByCookie(cookie);
     if (stored && !isHere(stored, host)) return undefined;
     if (stored && checker.isDue(stored)) stored = await checker.whenDue(stored);
@@ -73,16 +73,16 @@ export class SessionReader {
     const { records, checker } = this.#parts;
     const stored = await records.read(id);
     if (stored && !isHere(stored, host)) return undefined;
-    return this.asItIs(stored && checker.isDue(stored) ? await checker.whenDue(stored) : stored);
+    return this.withoutCheck(stored && checker.isDue(stored) ? await checker.whenDue(stored) : stored);
   }
 
-  async asItIs(stored: Stored | undefined): Promise<LiveSession | undefined> {
+  async withoutCheck(stored: StoredRecord | undefined): Promise<LiveSession | undefined> {
     if (!stored || !this.#isServed(stored)) return undefined;
     const view = stored.opened.view ?? (await this.#makeView(stored));
     return view && new LiveSession(this.#services, stored, view, stored.endsAt);
   }
 
-  #isServed({ id, record }: Stored): boolean {
+  #isServed({ id, record }: StoredRecord): boolean {
     const isWithheld = record.withheldAt !== undefined;
     const isServed = !isWithheld && !this.#parts.logouts.holdsLogoutOf(record);
     debug?.(
@@ -113,12 +113,12 @@ export class SessionReader {
     const { records, checker } = this.#parts;
     const stored = await records.read(id);
     if (stored) await checker.now(stored);
-    const session = stored && (await this.asItIs(await records.read(id)));
+    const session = stored && (await this.withoutCheck(await records.read(id)));
     if (!session) throw sessionEnded();
     return session;
   }
 
-  async #makeView({ record, opened }: Stored): Promise<Opened['view']> {
+  async #makeView({ record, opened }: StoredRecord): Promise<OpenedRecord['view']> {
     const { provider } = this.#services;
     const { claims } = provider.settings;
     const data = this.#parts.data.isOn ? await this.#parts.data.read(record.data) : NO_DATA;

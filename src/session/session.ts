@@ -10,9 +10,9 @@ import type { IdTokenClaims, UserClaims } from '../verify/claims.js';
 import { NO_ROLES, type RolesOf } from './checks/roles.js';
 import { type BrowserSession, forBrowser } from './for-browser.js';
 import { awaitRevocations, type SessionEnder } from './logout/ender.js';
-import type { Opened } from './records/cache.js';
+import type { OpenedRecord } from './records/cache.js';
 import type { SessionRecord } from './records/format.js';
-import type { Stored } from './records/records.js';
+import type { StoredRecord } from './records/records.js';
 
 /** A signed-in user. The fields are as they were when it was read; the methods always use the newest tokens. */
 export interface Session<Claims = object, Userinfo = object, Data = object> extends ApiClient {
@@ -102,8 +102,8 @@ export class LiveSession implements Session {
 
   constructor(
     services: SessionServices,
-    { id, record, readAt }: Stored,
-    { user, data }: NonNullable<Opened['view']>,
+    { id, record, readAt }: StoredRecord,
+    { user, data }: NonNullable<OpenedRecord['view']>,
     endsAt: number,
   ) {
     this.id = id;

@@ -38,7 +38,9 @@ export function createSessions({ keys, records, ender, reader, bulk }: Parts): S
   return {
     get: async (id) => (keys.isOurs(id) ? reader.forJob(id) : undefined),
     async list(sub) {
-      const sessions = await bulk.map(await idsOf(sub), async (id) => reader.asItIs(await records.read(id)));
+      const sessions = await bulk.map(await idsOf(sub), async (id) =>
+        reader.withoutCheck(await records.read(id)),
+      );
       return sessions.filter((session) => session !== undefined).sort((a, b) => +a.createdAt - +b.createdAt);
     },
     end: async (id) => keys.isOurs(id) && (await count([await ender.end(id, 'app')])) > 0,

@@ -1,4 +1,4 @@
-import { endOfTurn } from '../support/waiting.js';
+import { nextImmediate } from '../support/waiting.js';
 
 /**
  * Makes one read of all the keys that are asked for in one turn of the event loop. The read starts after each of
@@ -11,7 +11,7 @@ export function batched<T>(
   return async (key) => {
     if (!batch) {
       const keys = new Set<string>();
-      const found = endOfTurn().then(() => {
+      const found = nextImmediate().then(() => {
         batch = undefined;
         return readAll([...keys]);
       });

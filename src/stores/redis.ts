@@ -1,7 +1,7 @@
 import * as option from '../support/options.js';
-import { evaluator, type IoRedis, isCluster, type NodeRedis } from './redis-client.js';
-import { redisReads } from './redis-reads.js';
-import { SCRIPTS } from './redis-scripts.js';
+import { evaluator, type IoRedis, isCluster, type NodeRedis } from './redis/client.js';
+import { redisReads } from './redis/reads.js';
+import { SCRIPTS } from './redis/scripts.js';
 import type { Store } from './store.js';
 
 /** How many entries `find` checks at once, so that other calls get their turn on the connection. */

@@ -100,15 +100,15 @@ export class Background {
   }
 }
 
-let turn: Promise<void> | undefined;
+let immediate: Promise<void> | undefined;
 
 /** One promise for all who ask in a turn of the event loop, so that they go on together. */
-export function endOfTurn(): Promise<void> {
-  turn ??= new Promise<void>((resolve) => {
+export function nextImmediate(): Promise<void> {
+  immediate ??= new Promise<void>((resolve) => {
     // A fake timer in an app's tests would never fire, and so would stall every request.
     if (setImmediate(resolve)?.constructor.name !== 'Immediate') resolve();
   }).then(() => {
-    turn = undefined;
+    immediate = undefined;
   });
-  return turn;
+  return immediate;
 }

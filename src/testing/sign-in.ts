@@ -3,24 +3,24 @@ import { LanyardError, providerDetails } from '../errors.js';
 import { describeError } from '../log.js';
 import * as option from '../support/options.js';
 import { describeUrl } from '../transport/urls.js';
+import { coreOf } from '../web/adapter-core.js';
 import type { Auth } from '../web/auth.js';
 import { LOGIN_FAILURE } from '../web/http/error-pages.js';
-import { kitOf } from '../web/kit.js';
 import type { LoginOptions } from '../web/sign-in/login-url.js';
 import { type MockUser, userShape } from './mock/options.js';
 
-function cookiesOf({ response }: Visit): string {
+function cookiesOf({ response }: StepResult): string {
   const cookies = response.headers.getSetCookie().map((header) => parseSetCookie(header));
   return cookies.flatMap(({ name, value }) => (value ? [`${name}=${value}`] : [])).join('; ');
 }
 
-interface Visit {
+interface StepResult {
   response: Response;
   /** Known only where the app is in this process. */
   failure?: LanyardError;
 }
 
-async function locationOf({ response, failure }: Visit, step: string): Promise<string> {
+async function locationOf({ response, failure }: StepResult, step: string): Promise<string> {
   const location = response.headers.get('location');
   if (location) return location;
   const said = /<p>(.*?)<\/p>/.exec(await response.text())?.[1] ?? `HTTP ${response.status}`;
@@ -47,7 +47,7 @@ export async function walkSignIn(
   issuer?: string,
   link: LoginOptions = {},
 ): Promise<string> {
-  const visit = async (url: string | URL, cookie = ''): Promise<Visit> => {
+  const open = async (url: string | URL, cookie = ''): Promise<StepResult> => {
     const request = new Request(url, { headers: { cookie }, redirect: 'manual' });
     const response =
       (typeof app === 'string' ? await fetch(request) : await app.handle(request)) ?? Response.error();
@@ -55,10 +55,10 @@ export async function walkSignIn(
   };
   // An app under test may listen elsewhere than at its public `baseUrl`, where the login route would send a browser.
   const login = new URL(
-    typeof app === 'string' ? app : app.loginUrl({ provider: kitOf(app).providerAt(issuer ?? ''), ...link }),
+    typeof app === 'string' ? app : app.loginUrl({ provider: coreOf(app).providerAt(issuer ?? ''), ...link }),
   );
   login.searchParams.set('moved', '1');
-  const start = await visit(login);
+  const start = await open(login);
   const authorization = new URL(await locationOf(start, 'the login route'));
   if (!isAtMock(authorization, issuer)) {
     throw new LanyardError(
@@ -77,7 +77,7 @@ export async function walkSignIn(
   const callback = new URL(await locationOf({ response: consent }, 'the issuer'));
 
   const address = typeof app === 'string' ? new URL(callback.pathname + callback.search, app) : callback;
-  const end = await visit(address, cookiesOf(start));
+  const end = await open(address, cookiesOf(start));
   await locationOf(end, 'the callback');
   return cookiesOf(end);
 }

@@ -55,7 +55,7 @@ export interface Answer {
 class ConnectionReset extends LanyardError {}
 
 /** One more try after a reset. Only for a request that changes nothing: a grant may have been spent. */
-export function againIfReset<T>(request: () => Promise<T>): Promise<T> {
+export function retryIfReset<T>(request: () => Promise<T>): Promise<T> {
   return request().catch((error: unknown) =>
     error instanceof ConnectionReset ? request() : Promise.reject(error),
   );

@@ -7,7 +7,7 @@ import { peekPayload, verifyJwt } from './jwt.js';
 import { isLogoutEvent } from './logout-token.js';
 import { refusal, type Trust } from './trust.js';
 
-interface Circumstances {
+interface TokenOrigin {
   /** The token came straight from the token endpoint. */
   fromProvider?: boolean;
   /** After a refresh the nonce may be absent, but not different (OpenID Connect Core 12.2). */
@@ -21,7 +21,7 @@ export async function verifyIdToken(
   trust: Trust,
   jwt: string,
   { nonce, maxAge, acr }: IdTokenChecks,
-  { fromProvider = false, refreshed = false }: Circumstances = {},
+  { fromProvider = false, refreshed = false }: TokenOrigin = {},
 ): Promise<IdTokenClaims> {
   const { claims, audiences, type } = await verifyJwt(trust, jwt, fromProvider, refuseIdToken);
 

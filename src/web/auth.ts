@@ -5,8 +5,8 @@ import { isMemoryStore } from '../stores/memory.js';
 import * as option from '../support/options.js';
 import { isObject } from '../support/schema.js';
 import { parseUrl } from '../transport/urls.js';
-import { type Header, nodeHeader, visitOf } from './http/visit.js';
-import { createKit, KIT } from './kit.js';
+import { ADAPTER_CORE, createAdapterCore } from './adapter-core.js';
+import { type Header, nodeHeader, requestInfoOf } from './http/request-info.js';
 import type { AuthOptions, MultiAuthOptions } from './options.js';
 import { appView, providerView } from './providers/views.js';
 import { routeAt } from './routes.js';
@@ -87,7 +87,7 @@ export function createAuth<
 // The schemas in the options are applied to every `user`, userinfo and `data`, which is what makes those types true.
 export function createAuth(options: unknown): Auth {
   const { app, providers } = readAuthOptions(options);
-  const { emit, root, directory, hosts, readSession } = wire(app, providers);
+  const { emit, appSessions, directory, hosts, readSession } = wire(app, providers);
   if (process.env.NODE_ENV === 'production' && (!app.store || isMemoryStore(app.store))) {
     const message =
       'Sessions are in a memory store: a restart ends them, and other processes do not see them. Set "store".';
@@ -104,7 +104,7 @@ export function createAuth(options: unknown): Auth {
       return hosts.of(returnTo).links.url(returnTo, link);
     },
     async handle(request) {
-      const parts = hosts.pick(visitOf(request).header);
+      const parts = hosts.pick(requestInfoOf(request).header);
       return routeAt(parts, new URL(request.url).pathname)?.serve(request);
     },
     getSession(source) {
@@ -116,7 +116,7 @@ export function createAuth(options: unknown): Auth {
     },
     // A resolver's providers are too many to ask.
     health: () =>
-      root.health(
+      appSessions.health(
         directory.open().map(({ layer }) => layer),
         !('resolve' in providers),
       ),
@@ -124,8 +124,8 @@ export function createAuth(options: unknown): Auth {
       // As a listener, it may be handed the name of a signal or an error.
       const isOptions = isObject(given) && Object.getPrototypeOf(given) === Object.prototype;
       const { timeout } = option.readOptions('close', closeShape, isOptions ? given : {});
-      await root.close(timeout === undefined ? undefined : timeout * 1000);
+      await appSessions.close(timeout === undefined ? undefined : timeout * 1000);
     },
   };
-  return Object.defineProperty(auth, KIT, { value: createKit(hosts, root.settled) });
+  return Object.defineProperty(auth, ADAPTER_CORE, { value: createAdapterCore(hosts, appSessions.settled) });
 }

@@ -1,14 +1,14 @@
 import { debug } from '../debug.js';
 import { isUnder } from '../transport/urls.js';
+import { callback } from './callback/callback.js';
 import type { GuardParts } from './guards/user.js';
 import type { OriginHints } from './http/origin-hints.js';
+import { type RequestInfo, requestInfoOf } from './http/request-info.js';
 import { methodNotAllowed } from './http/responses.js';
 import type { RouteMatch, RouteName } from './http/site.js';
-import { type Visit, visitOf } from './http/visit.js';
 import { backchannelLogout } from './logout/back-channel.js';
 import { frontchannelLogout } from './logout/front-channel.js';
 import { logout } from './logout/logout.js';
-import { callback } from './sign-in/callback.js';
 import { login } from './sign-in/login.js';
 import { withCors } from './spa/cors.js';
 import { fromRequest, type ProxyAnswer, type ProxyRequest, toResponse } from './spa/exchange.js';
@@ -50,13 +50,13 @@ const FROM_PAGES = ['login', 'logout', 'session', 'proxy'];
 function observed<Answer extends { status: number }>(
   { site, originHints }: RouteParts,
   name: string,
-  visit: Visit,
+  info: RequestInfo,
   serve: () => Promise<Answer>,
 ): Promise<Answer> {
-  if (FROM_PAGES.includes(name)) originHints.notice(site, visit.header);
+  if (FROM_PAGES.includes(name)) originHints.notice(site, info.header);
   if (!debug) return serve();
   return serve().then((answer) => {
-    debug?.(`route: ${visit.method} ${name} on ${site.origin} gave ${answer.status}`);
+    debug?.(`route: ${info.method} ${name} on ${site.origin} gave ${answer.status}`);
     return answer;
   });
 }
@@ -69,10 +69,10 @@ function namedRoute(parts: RouteParts, { route, provider }: RouteMatch): Route {
   };
   return {
     serve(request) {
-      const visit = visitOf(request);
-      return observed(parts, route, visit, () =>
+      const info = requestInfoOf(request);
+      return observed(parts, route, info, () =>
         forScripts && parts.answersScripts
-          ? withCors(parts.site, visit, () => answer(request))
+          ? withCors(parts.site, info, () => answer(request))
           : answer(request),
       );
     },
@@ -81,8 +81,8 @@ function namedRoute(parts: RouteParts, { route, provider }: RouteMatch): Route {
 
 function proxyRoute(parts: RouteParts, rule: ProxyRule): Route {
   const relay = (request: ProxyRequest) =>
-    observed(parts, 'proxy', request.visit, () =>
-      withCors(parts.site, request.visit, () => proxy(parts, rule, request)),
+    observed(parts, 'proxy', request.info, () =>
+      withCors(parts.site, request.info, () => proxy(parts, rule, request)),
     );
   return { relay, serve: (request) => relay(fromRequest(request)).then(toResponse) };
 }

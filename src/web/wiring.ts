@@ -1,16 +1,16 @@
 import { debug } from '../debug.js';
 import { createEmitter, type Emit, onceEach } from '../events.js';
-import { createSessionRoot, type SessionRoot } from '../session/layer.js';
+import { type AppSessions, createAppSessions } from '../session/layer.js';
 import { defaultStore } from '../stores/memory.js';
-import { Restarts } from './guards/restarts.js';
+import { SignInLoopGuard } from './guards/loop-guard.js';
 import { Hosts } from './http/hosts.js';
 import { OriginHints } from './http/origin-hints.js';
-import { connect, type Naming } from './providers/connection.js';
-import { Delivery } from './providers/delivery.js';
-import { type Directory, listedProviders, oneProvider, ownerOf } from './providers/directory.js';
+import { type ConnectOptions, connect } from './providers/connection.js';
+import { listedProviders, oneProvider, ownerOf, type ProviderDirectory } from './providers/directory.js';
+import { LogoutDelivery } from './providers/logout-delivery.js';
 import { resolvedProviders } from './providers/resolver.js';
 import type { ConnectionSettings } from './providers/settings.js';
-import { atTwins } from './providers/twins.js';
+import { forwardLogout } from './providers/shared-client.js';
 import type { RouteParts } from './routes.js';
 import type { AppSettings, ProvidersSettings } from './settings.js';
 import { Attempts } from './sign-in/attempts.js';
@@ -19,23 +19,23 @@ import { LoginLinks } from './sign-in/login-url.js';
 const NOBODY = Promise.resolve(undefined);
 
 function directoryOf(
-  root: SessionRoot,
+  appSessions: AppSessions,
   app: AppSettings,
   providers: ProvidersSettings,
   emit: Emit,
-): Directory {
+): ProviderDirectory {
   // A target of the proxy may receive the token, as if `apis` listed it.
   const targets = app.proxy.map(({ target }) => ({ url: target, coversOrigin: false }));
-  if ('only' in providers) return oneProvider(connect(root, providers.only, targets));
+  if ('only' in providers) return oneProvider(connect(appSessions, providers.only, targets));
   const original = app.named?.original;
-  const connectAs = (name: string, settings: ConnectionSettings, more?: Naming) =>
-    connect(root, settings, targets, {
+  const connectAs = (name: string, settings: ConnectionSettings, more?: ConnectOptions) =>
+    connect(appSessions, settings, targets, {
       name,
       isOriginal: name === original,
-      atTwins: (...args) => atTwins(directory, ...args),
+      forwardLogout: (...args) => forwardLogout(directory, ...args),
       ...more,
     });
-  const directory: Directory =
+  const directory: ProviderDirectory =
     'listed' in providers
       ? listedProviders(
           providers.listed.map(({ name, settings }) => connectAs(name, settings)),
@@ -51,7 +51,7 @@ function directoryOf(
   return directory;
 }
 
-function sessionReader(directory: Directory) {
+function sessionReader(directory: ProviderDirectory) {
   const { only } = directory;
   const readNamed = async (cookie: string, host: string | undefined) =>
     (await ownerOf(directory, cookie))?.layer.read(cookie, host);
@@ -73,7 +73,7 @@ export function wire(app: AppSettings, providers: ProvidersSettings) {
       'no_effect',
       '"session.revalidateEvery" is not less than "session.maxAge", so no check is ever due. Both are in seconds.',
     );
-  const root = createSessionRoot(
+  const appSessions = createAppSessions(
     {
       store: app.store ?? defaultStore(),
       secrets: app.secrets,
@@ -86,16 +86,16 @@ export function wire(app: AppSettings, providers: ProvidersSettings) {
     },
     emit,
   );
-  const directory = directoryOf(root, app, providers, emit);
+  const directory = directoryOf(appSessions, app, providers, emit);
   const client = directory.open().find(({ isOriginal }) => isOriginal)?.settings.client;
-  const sealer = root.browserSealer(client?.issuer, client?.clientId);
+  const sealer = appSessions.browserSealer(client?.issuer, client?.clientId);
   const shared = {
     directory,
     sealer,
     emit,
     warnOnce,
-    delivery: new Delivery(directory, root),
-    restarts: new Restarts(),
+    delivery: new LogoutDelivery(directory, appSessions),
+    loopGuard: new SignInLoopGuard(),
     originHints: new OriginHints(warnOnce, (origin) =>
       directory.open().some(({ settings }) => `${settings.client.issuer}/`.startsWith(`${origin}/`)),
     ),
@@ -118,5 +118,5 @@ export function wire(app: AppSettings, providers: ProvidersSettings) {
       sessionOf: (cookieHeader) => readSession(cookies.session(cookieHeader), site.host),
     }),
   );
-  return { emit, root, directory, hosts, readSession };
+  return { emit, appSessions, directory, hosts, readSession };
 }

@@ -2,10 +2,10 @@ import * as z from 'zod';
 import * as option from '../../support/options.js';
 import { isObject } from '../../support/schema.js';
 import { isUnder, withoutLastSlash } from '../../transport/urls.js';
+import type { AdapterCore } from '../../web/adapter-core.js';
 import { readUserRequirements, type UserRequirements } from '../../web/guards/requirements.js';
+import { loadsPage, type RequestInfo, requestInfoOf } from '../../web/http/request-info.js';
 import { redirect } from '../../web/http/responses.js';
-import { loadsPage, type Visit, visitOf } from '../../web/http/visit.js';
-import type { Kit } from '../../web/kit.js';
 import { routeFor } from './route.js';
 import { keepRunningUntil, passOn } from './runtime.js';
 
@@ -38,7 +38,7 @@ function openPaths(given: string[]): (path: string) => boolean {
  * A server action is not let through on its word: anyone can send its header, to a route handler too. It is sent to sign
  * in as its own `requireUser()` would send it. After an HTTP redirect, the browser would post it to the login route.
  */
-function actionRefusal({ header }: Visit, loginUrl: () => string): Response | undefined {
+function actionRefusal({ header }: RequestInfo, loginUrl: () => string): Response | undefined {
   if (header('next-action') != null) {
     const headers = { 'x-action-redirect': `${loginUrl()};push`, 'cache-control': 'no-store' };
     return new Response(null, { status: 303, headers });
@@ -48,7 +48,7 @@ function actionRefusal({ header }: Visit, loginUrl: () => string): Response | un
 }
 
 export function protect(
-  getKit: () => Kit,
+  getCore: () => AdapterCore,
   options: ProtectOptions = {},
 ): (request: Request & { nextUrl?: { pathname: string } }) => Promise<Response> {
   if (!isObject(options)) throw option.badOption('protect', 'must be an object, such as { except: ["/"] }');
@@ -58,27 +58,27 @@ export function protect(
   const isAsset = openPaths(ASSETS);
 
   return async (request) => {
-    const visit = visitOf(request);
+    const info = requestInfoOf(request);
     const headers = new Headers(request.headers);
-    headers.set(TARGET_HEADER, visit.target);
+    headers.set(TARGET_HEADER, info.target);
     const { pathname } = request.nextUrl ?? new URL(request.url);
-    if (isOpen(pathname) || (['GET', 'HEAD'].includes(visit.method) && isAsset(pathname)))
+    if (isOpen(pathname) || (['GET', 'HEAD'].includes(info.method) && isAsset(pathname)))
       return passOn(headers);
-    const kit = getKit();
-    const route = routeFor(kit, visit);
+    const core = getCore();
+    const route = routeFor(core, info);
     // The paths of `spa.proxy` are guarded like any other, as the app may have routes of its own among them.
     if (route && !route.relay) return passOn(headers);
-    await keepRunningUntil(kit.settled);
+    await keepRunningUntil(core.settled);
     try {
-      const session = await kit.session(visit.header);
-      const refusal = kit.refusal(visit, session, requirements);
-      if (refusal?.status === 401 && visit.method === 'POST') {
-        const loginUrl = () => kit.signInUrl(visit.header, visit.target, session, requirements);
-        return actionRefusal(visit, loginUrl) ?? refusal;
+      const session = await core.session(info.header);
+      const refusal = core.refusal(info, session, requirements);
+      if (refusal?.status === 401 && info.method === 'POST') {
+        const loginUrl = () => core.signInUrl(info.header, info.target, session, requirements);
+        return actionRefusal(info, loginUrl) ?? refusal;
       }
       if (refusal) return refusal;
     } catch (error) {
-      return kit.answerError(error, visit, undefined);
+      return core.answerError(error, info, undefined);
     }
     const response = await passOn(headers);
     // Next.js lets shared caches keep a static page for a year, and they would give it to anyone.

@@ -9,7 +9,7 @@ import { isObject } from '../../support/schema.js';
 import { asList, asText } from '../../transport/spelling.js';
 import type { Claims } from '../../verify/claims.js';
 import { peekPayload } from '../../verify/jwt.js';
-import type { Grant, Trial } from './trial.js';
+import type { DoctorApp, Grant } from './app.js';
 
 /** What one provider was seen to do. It holds names, and values only under `values`. */
 export interface Observations {
@@ -44,7 +44,7 @@ export interface Observations {
     /** A setting that accepted this access token, and refused the ID token and the refresh token. */
     requireToken?: {
       accessTokens: 'introspect' | 'jwt';
-      demands: { audience: string } | { clients: string[] };
+      requirements: { audience: string } | { clients: string[] };
     };
   };
   logout: Record<'endSessionPage' | 'backChannel' | 'frontChannel' | 'sid' | 'revokes', boolean>;
@@ -93,7 +93,7 @@ async function introspection(
 }
 
 /** Tries what an API could be set to, the stricter first. */
-async function workingDemands(
+async function workingRequirements(
   options: ClientOptions & { clientId: string },
   audiences: readonly string[],
   access: string,
@@ -105,10 +105,13 @@ async function workingDemands(
   );
   for (const accessTokens of ['introspect', 'jwt'] as const) {
     const client = createClient({ ...options, accessTokens });
-    for (const demands of [...ofApis.map((audience) => ({ audience })), { clients: [options.clientId] }]) {
-      const passes = (token: string) => works(client.verifyAccessToken(token, demands));
+    for (const requirements of [
+      ...ofApis.map((audience) => ({ audience })),
+      { clients: [options.clientId] },
+    ]) {
+      const passes = (token: string) => works(client.verifyAccessToken(token, requirements));
       if ((await passes(access)) && !(await Promise.all(others.map(passes))).includes(true))
-        return { accessTokens, demands };
+        return { accessTokens, requirements };
     }
   }
   return undefined;
@@ -116,17 +119,17 @@ async function workingDemands(
 
 /** The one refresh is the session's own, so no token is spent twice. `isAlive` is set if some call took the first access token. */
 async function refresh(
-  trial: Trial,
+  app: DoctorApp,
   session: Session,
   isAlive: (() => Promise<boolean | undefined>) | undefined,
 ): Promise<Observations['refresh']> {
-  const first = trial.grants.at(-1)?.answer ?? {};
+  const first = app.grants.at(-1)?.answer ?? {};
   if (!first.refresh_token) return { came: false };
   const error = await session.revalidate().then(
     () => undefined,
     (caught: unknown) => caught,
   );
-  const second = trial.grants.at(-1)?.answer ?? first;
+  const second = app.grants.at(-1)?.answer ?? first;
   // The check also fails for lack of an ID token, which is no fault of the refresh.
   if (error && (second === first || second.id_token)) return { came: true, problem: problemOf(error) };
   const alive = await isAlive?.();
@@ -139,7 +142,7 @@ async function refresh(
 }
 
 export async function observe(
-  trial: Trial,
+  app: DoctorApp,
   session: Session,
   provider: Provider,
   {
@@ -148,10 +151,10 @@ export async function observe(
     stop,
   }: { options: ClientOptions & { clientId: string }; showsValues: boolean; stop: AbortSignal },
 ): Promise<Observations | undefined> {
-  const reading = { ...options, fetch: trial.fetchUntil(stop), onEvent() {} };
+  const reading = { ...options, fetch: app.fetchUntil(stop), onEvent() {} };
   const client = createClient(reading);
   const [profile, metadata] = [await provider.profile(), await provider.discovery.metadata()];
-  const { answer = {}, clientAuth = 'none' } = trial.grants.at(-1) ?? {};
+  const { answer = {}, clientAuth = 'none' } = app.grants.at(-1) ?? {};
   const access = asText(answer.access_token) ?? '';
   const others = asList([answer.id_token, answer.refresh_token]) ?? [];
   const [idToken, jwt] = [{ ...session.user }, peekPayload(access)];
@@ -159,7 +162,7 @@ export async function observe(
   const said = await client.userinfo(access).then((claims): Claims => ({ ...claims }), problemOf);
   const userinfo = typeof said === 'string' ? {} : said;
   const introspected = await introspection(client, access);
-  const requireToken = await workingDemands(
+  const requireToken = await workingRequirements(
     reading,
     introspected.audience ?? asList(jwt.aud) ?? [],
     access,
@@ -183,7 +186,7 @@ export async function observe(
   return {
     profile: profile.name,
     clientAuth,
-    isOneClientAuth: trial.clientAuths.size === 1,
+    isOneClientAuth: app.clientAuths.size === 1,
     scopes: session.scopes,
     claims: {
       idToken: Object.keys(idToken).sort(),
@@ -197,7 +200,7 @@ export async function observe(
       ),
       values: showsValues ? (shown({ ...userinfo, ...idToken }, [access, ...others]) as Claims) : undefined,
     },
-    refresh: await refresh(trial, session, isAlive),
+    refresh: await refresh(app, session, isAlive),
     accessToken: { isJwt: Object.keys(jwt).length > 0, introspection: introspected, requireToken },
     logout: {
       endSessionPage: metadata.end_session_endpoint !== undefined,

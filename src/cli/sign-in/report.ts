@@ -54,7 +54,7 @@ function accessToken({ isJwt, introspection, requireToken }: Observations['acces
   const { isKnown, audience = [], kind = 'not named', problem } = introspection;
   const needs =
     requireToken &&
-    `accessTokens: '${requireToken.accessTokens}', and requireToken(client, ${JSON.stringify(requireToken.demands)})`;
+    `accessTokens: '${requireToken.accessTokens}', and requireToken(client, ${JSON.stringify(requireToken.requirements)})`;
   return [
     ['ok', isJwt ? 'It is a JWT.' : 'It is opaque.'],
     isKnown

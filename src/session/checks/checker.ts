@@ -8,12 +8,12 @@ import { type Background, within } from '../../support/waiting.js';
 import type { Claims } from '../../verify/claims.js';
 import type { SessionEnder } from '../logout/ender.js';
 import type { SessionRecord } from '../records/format.js';
-import type { Records, Stored } from '../records/records.js';
+import type { Records, StoredRecord } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
 import type { Refresher } from '../refresh/refresher.js';
 import { type ClaimRules, withUserinfo } from './claim-updates.js';
 import { endOrKeepWithheld } from './refusals.js';
-import { askUserinfo, Inquiry, isOutage, USERINFO_REFUSES, type Verdict } from './sources.js';
+import { askUserinfo, CheckRun, isOutage, USERINFO_REFUSES, type Verdict } from './sources.js';
 
 /**
  * A check asks the provider whether it still accepts a user, and with which claims. This file decides when one is due,
@@ -82,14 +82,14 @@ export class Checker {
     return within(asking.catch(failed), WAIT_MS, () => later);
   }
 
-  isDue({ id, readAt, record }: Stored): boolean {
+  isDue({ id, readAt, record }: StoredRecord): boolean {
     const everyMs = record.withheldAt === undefined ? this.#everyMs : Math.min(this.#everyMs, RETRY_MS);
     const isDue = readAt - askedAtOf(record) >= everyMs || readAt < (record.askUserinfoUntil ?? 0);
     return isDue && !this.#postponed.get(id);
   }
 
   /** For a session that is due: one check for all requests in this process. Gives the session as it then stands. */
-  async whenDue({ id }: Stored): Promise<Stored | undefined> {
+  async whenDue({ id }: StoredRecord): Promise<StoredRecord | undefined> {
     const { provider, records, background } = this.#parts;
     if (!this.#running.has(id)) {
       const giveUpAt = Date.now() + provider.http.timeoutMs;
@@ -123,13 +123,13 @@ export class Checker {
   }
 
   /** Checks at once. If the verdict is unknown, it reports that and throws. */
-  async now(stored: Stored): Promise<void> {
+  async now(stored: StoredRecord): Promise<void> {
     const { provider, records } = this.#parts;
     const report = reportAs(timed(provider.emit), 'revalidation');
     const askedAt = Date.now();
     try {
       const rules = await this.#parts.rules();
-      const verdict = await new Inquiry(this.#parts, stored.id, rules).verdict(stored.record);
+      const verdict = await new CheckRun(this.#parts, stored.id, rules).verdict(stored.record);
       debug?.(
         `check: the session ${stored.id} is ${verdict.is}; source ${rules.source}, profile ${rules.profile.name}`,
       );
@@ -145,7 +145,7 @@ export class Checker {
   }
 
   async #save(
-    { id, record: seen }: Stored,
+    { id, record: seen }: StoredRecord,
     verdict: Verdict,
     askedAt: number,
     rules: ClaimRules,

@@ -18,7 +18,7 @@ interface Parts {
 }
 
 /** Takes one of the provider's places for an ended session. They are in the store, so all processes count together. */
-async function takePlace({ store, keys }: Storage): Promise<boolean> {
+async function takeEndingSlot({ store, keys }: Storage): Promise<boolean> {
   const index = keys.of('refused', 'all');
   const taken = await store.find(index);
   for (let place = 0; place < MAX_ENDED; place++) {
@@ -37,7 +37,7 @@ export async function endOrKeepWithheld(
   id: string,
   error: LanyardError,
 ): Promise<void> {
-  if (await takePlace(storage)) return void (await ender.end(id, 'grant_ended'));
+  if (await takeEndingSlot(storage)) return void (await ender.end(id, 'grant_ended'));
   provider.warnOnce('userinfo_refused', TOO_MANY);
   provider.emit({ type: 'failure', operation: 'revalidation', error });
   await postNotice(storage.store, id);

@@ -7,7 +7,7 @@ import { sleep, within } from '../../support/waiting.js';
 import type { Claims } from '../../verify/claims.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records } from '../records/records.js';
-import { sessionEnded } from '../refresh/need.js';
+import { sessionEnded } from '../refresh/refresh-request.js';
 import type { Refresher } from '../refresh/refresher.js';
 import {
   type ClaimRules,
@@ -71,7 +71,7 @@ function needsUserinfo(record: SessionRecord, { upstreamStatus }: LanyardError):
 }
 
 /** One check's questions to the provider: a refresh for a new ID token, userinfo, or both. It writes no verdict. */
-export class Inquiry {
+export class CheckRun {
   readonly #parts: Parts;
   readonly #id: string;
   readonly #rules: ClaimRules;

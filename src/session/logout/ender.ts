@@ -8,7 +8,7 @@ import type { Priority } from '../../support/throttle/throttle.js';
 import { type Background, within } from '../../support/waiting.js';
 import type { IdToken } from '../../tokens/tokens.js';
 import type { SessionRecord } from '../records/format.js';
-import type { Records, Stored } from '../records/records.js';
+import type { Records, StoredRecord } from '../records/records.js';
 import { claim, type Storage } from '../records/storage.js';
 import { postNotice } from './notices.js';
 import type { Revocable, Revoker } from './revoker.js';
@@ -35,7 +35,7 @@ interface Ending {
   reason: LogoutReason;
   revoke: Priority | false;
   /** The newest version that was seen. */
-  known: Stored | undefined;
+  known: StoredRecord | undefined;
 }
 
 interface Parts {
@@ -85,7 +85,7 @@ export class SessionEnder {
   }
 
   /** Ends this version of a record, and no later one. Its grant is dead, so there is nothing to revoke. */
-  async endDead(known: Stored): Promise<boolean> {
+  async endDead(known: StoredRecord): Promise<boolean> {
     const ended = await this.#remove({ id: known.id, reason: 'grant_ended', revoke: false, known }, true);
     return ended !== undefined;
   }

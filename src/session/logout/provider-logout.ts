@@ -29,7 +29,7 @@ interface Parts {
   quotas: LogoutQuotas;
   /** Tells this provider's share of a quota from the others'. */
   group: string;
-  atTwins: AtTwins;
+  forwardLogout: ForwardLogout;
   /** The longest that an untouched record lives. */
   idleMs: number;
 }
@@ -42,15 +42,15 @@ interface Logout {
 }
 
 /** What a provider takes from another name for the same client, as the two have one logout address between them. */
-export interface TwinLogouts {
+export interface ForwardedLogouts {
   applyVerified(logout: Logout): Promise<void>;
   applyUnsigned(sid: string): Promise<void>;
 }
 
 /** Runs `action` at the app's other names for this client. `names` are those known to have a session to end. */
-export type AtTwins = (
+export type ForwardLogout = (
   names: (string | undefined)[],
-  action: (twin: TwinLogouts) => Promise<void>,
+  action: (other: ForwardedLogouts) => Promise<void>,
 ) => Promise<void>;
 
 const logoutOf = ({ iss, aud, iat, jti, sid, sub }: LogoutTokenClaims): Logout => ({
@@ -71,7 +71,7 @@ function ends({ claims, receivedAt }: Logout, { signIn, createdAt }: SessionReco
  * Logouts that the provider reports. Many send each only once, so one that meets an outage is held and applied later.
  * What anyone could have sent is held apart, so that it cannot crowd out a verified logout.
  */
-export class ProviderLogouts implements TwinLogouts {
+export class ProviderLogouts implements ForwardedLogouts {
   readonly #parts: Parts;
   readonly #verified: Backlog<Logout>;
   readonly #unverified: Backlog<string>;
@@ -155,7 +155,7 @@ export class ProviderLogouts implements TwinLogouts {
   }
 
   #apply(logout: Logout, reach: Reach): Promise<void> {
-    const { records, markers, ender, atTwins } = this.#parts;
+    const { records, markers, ender, forwardLogout } = this.#parts;
     const { sid, sub = '' } = logout.claims;
     return markers.once(logout.claims, async () => {
       try {
@@ -167,7 +167,9 @@ export class ProviderLogouts implements TwinLogouts {
           : records.find('sid', sid));
         await ender
           .endMany(ids, 'provider', { only: (record) => ends(logout, record) })
-          .finally(() => reach === 'and twins' && atTwins(otherNames, (twin) => twin.applyVerified(logout)));
+          .finally(
+            () => reach === 'and twins' && forwardLogout(otherNames, (other) => other.applyVerified(logout)),
+          );
       }
     });
   }
@@ -182,10 +184,10 @@ export class ProviderLogouts implements TwinLogouts {
   }
 
   async #endBySid(sid: string, reach: Reach): Promise<void> {
-    const { records, ender, atTwins } = this.#parts;
+    const { records, ender, forwardLogout } = this.#parts;
     const { ids, otherNames } = await records.find('sid', sid);
     await ender
       .endMany(ids, 'provider', { revoke: false })
-      .finally(() => reach === 'and twins' && atTwins(otherNames, (twin) => twin.applyUnsigned(sid)));
+      .finally(() => reach === 'and twins' && forwardLogout(otherNames, (other) => other.applyUnsigned(sid)));
   }
 }

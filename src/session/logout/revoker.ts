@@ -85,7 +85,7 @@ export class Revoker {
   }
 
   /** Whether the user has signed in again, perhaps on the same grant. Revoking it would then kill the new session. */
-  async #hasSuccessor({ sub, sid, since }: Revocation): Promise<boolean> {
+  async #hasSignedInAgain({ sub, sid, since }: Revocation): Promise<boolean> {
     const { records } = this.#parts;
     if (sub === undefined) return false;
     const { ids, otherNames } = await (sid === undefined
@@ -103,7 +103,7 @@ export class Revoker {
     if (!(await provider.discovery.metadata()).revocation_endpoint) return;
     const permit = await provider.throttles.revocation.acquire(priority);
     try {
-      if ((isRetry || Date.now() - since >= LATE_MS) && (await this.#hasSuccessor(revocation))) {
+      if ((isRetry || Date.now() - since >= LATE_MS) && (await this.#hasSignedInAgain(revocation))) {
         debug?.('logout: a late revocation is dropped, as the user has signed in again');
         return permit.release();
       }

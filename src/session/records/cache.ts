@@ -7,7 +7,7 @@ const SWEEP_INTERVAL_MS = 30_000;
 const MISSES_PER_STEP = 16;
 
 /** A record's bytes, with what was made of them. */
-export interface Opened {
+export interface OpenedRecord {
   /** Whose settings it was opened with. */
   owner: symbol;
   id: string;
@@ -23,7 +23,7 @@ export interface Opened {
 }
 
 /** The sealed text, the record and the claims, as measured on the heap. */
-const bytesOf = ({ sealed }: Opened) => 600 + 2.7 * sealed.length;
+const bytesOf = ({ sealed }: OpenedRecord) => 600 + 2.7 * sealed.length;
 
 /**
  * Saves opening the same bytes again. It never saves the read, so a logout anywhere is seen at once.
@@ -33,8 +33,8 @@ const bytesOf = ({ sealed }: Opened) => 600 + 2.7 * sealed.length;
  */
 export class RecordCache {
   readonly #maxBytes: number;
-  readonly #byId = new Map<string, Opened>();
-  readonly #byCookie = new Map<string, Opened>();
+  readonly #byId = new Map<string, OpenedRecord>();
+  readonly #byCookie = new Map<string, OpenedRecord>();
   #hand = this.#byId.values();
   #bytes = 0;
   #misses = 0;
@@ -44,15 +44,15 @@ export class RecordCache {
     this.#maxBytes = maxBytes;
   }
 
-  byId(id: string): Opened | undefined {
+  byId(id: string): OpenedRecord | undefined {
     return this.#byId.get(id);
   }
 
-  byCookie(cookie: string): Opened | undefined {
+  byCookie(cookie: string): OpenedRecord | undefined {
     return this.#byCookie.get(cookie);
   }
 
-  offer(opened: Opened, givenCookie: string | undefined): void {
+  offer(opened: OpenedRecord, givenCookie: string | undefined): void {
     const cookie = givenCookie ?? this.#byId.get(opened.id)?.cookie;
     this.delete(opened.id);
     if (!this.#makeRoom(bytesOf(opened))) return;
@@ -80,7 +80,7 @@ export class RecordCache {
     return fits();
   }
 
-  #age(opened: Opened): void {
+  #age(opened: OpenedRecord): void {
     if (opened.isRecent) opened.isRecent = false;
     else this.delete(opened.id);
   }

@@ -37,7 +37,7 @@ export class SessionData {
   readonly #warnOnce: WarnOnce;
   readonly #writer = randomId().slice(0, 8);
   /** The last update in each session's line. Updates of one process would only make each other start over. */
-  readonly #lines = new Map<string, Promise<unknown>>();
+  readonly #queues = new Map<string, Promise<unknown>>();
   #writes = 0;
 
   constructor(schema: Schema<object> | undefined, emit: Emit) {
@@ -111,13 +111,13 @@ export class SessionData {
       const data = await this.#changed(record.data, change);
       return { ...record, data, dataWrites: [write, ...others].slice(0, REMEMBERED_WRITERS) };
     };
-    const ahead = this.#lines.get(id);
-    const turn = ahead ? within(ahead, STORE_TIMEOUT_MS, () => {}) : Promise.resolve();
-    const updating = turn.then(() => records.update(id, apply, { givesWay: true }));
+    const ahead = this.#queues.get(id);
+    const ready = ahead ? within(ahead, STORE_TIMEOUT_MS, () => {}) : Promise.resolve();
+    const updating = ready.then(() => records.update(id, apply, { givesWay: true }));
     const done: Promise<unknown> = updating
       .catch(() => {})
-      .then(() => this.#lines.get(id) === done && this.#lines.delete(id));
-    this.#lines.set(id, done);
+      .then(() => this.#queues.get(id) === done && this.#queues.delete(id));
+    this.#queues.set(id, done);
     return updating;
   }
 }

@@ -5,7 +5,7 @@ import { AccessToken, IdToken, RefreshToken } from '../../tokens/tokens.js';
 import type { Claims } from '../../verify/claims.js';
 
 /** One access token. The record itself is the slot of the sign-in's token. */
-export interface Slot<Access = AccessToken> {
+export interface TokenSlot<Access = AccessToken> {
   access: { token: Access; expiresAt?: number; renewAt?: number };
   /** Counts this token's renewals. */
   generation: number;
@@ -27,7 +27,7 @@ export interface Slot<Access = AccessToken> {
  * Record format 1. Released versions have stored this shape: add only optional fields. Unknown fields are kept, so
  * that an older process does not drop what a newer one wrote. Times are milliseconds, except inside `signIn`.
  */
-export interface Format1<Id, Access, Refresh> extends Slot<Access> {
+export interface Format1<Id, Access, Refresh> extends TokenSlot<Access> {
   version: 1;
   createdAt: number;
   /** The one host on which its cookie is good. Absent where the app had a single host. */
@@ -78,7 +78,7 @@ export interface Format1<Id, Access, Refresh> extends Slot<Access> {
   /** Set from just before the refresh token is spent until the outcome is saved. */
   mark?: { owner: string; beat: number };
   /** The tokens of APIs that have their own, by `ApiGrant.key`. */
-  apis?: Record<string, Slot<Access>>;
+  apis?: Record<string, TokenSlot<Access>>;
   /** The key of the API whose token the last refresh was for, if it was for one. */
   lastApi?: string;
   /** The last refresh was a check's, and not for a token that had been refused. */
@@ -96,8 +96,11 @@ export interface Format1<Id, Access, Refresh> extends Slot<Access> {
 export type SessionRecord = Readonly<Format1<IdToken, AccessToken, RefreshToken>>;
 type Encoded = Format1<string, string, string>;
 
-function mapTokens<From, To>(apis: Record<string, Slot<From>> | undefined, convert: (token: From) => To) {
-  const converted = (slot: Slot<From>) => ({
+function mapTokens<From, To>(
+  apis: Record<string, TokenSlot<From>> | undefined,
+  convert: (token: From) => To,
+) {
+  const converted = (slot: TokenSlot<From>) => ({
     ...slot,
     access: { ...slot.access, token: convert(slot.access.token) },
   });
@@ -135,14 +138,14 @@ export function isGoodOn(record: SessionRecord, host: string | undefined): boole
 }
 
 /** The slot of the API with this key, or with none that of the sign-in's token. */
-export function slotOf(record: SessionRecord, api: string | undefined): Slot {
+export function slotOf(record: SessionRecord, api: string | undefined): TokenSlot {
   return api === undefined ? record : (record.apis?.[api] ?? { access: NO_ACCESS, generation: 0 });
 }
 
 export function withSlot(
   record: SessionRecord,
   api: string | undefined,
-  changes: Partial<Slot>,
+  changes: Partial<TokenSlot>,
 ): SessionRecord {
   if (api === undefined) return { ...record, ...changes };
   return { ...record, apis: { ...record.apis, [api]: { ...slotOf(record, api), ...changes } } };

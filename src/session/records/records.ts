@@ -1,6 +1,6 @@
 import { type Emit, reportAs } from '../../events.js';
 import { sleep } from '../../support/waiting.js';
-import type { Opened, RecordCache } from './cache.js';
+import type { OpenedRecord, RecordCache } from './cache.js';
 import { decodeRecord, encodeRecord, type SessionRecord } from './format.js';
 import { nameIn } from './keyspace.js';
 import { MAX_WRITE_CONFLICTS, type Storage, tooManyConflicts } from './storage.js';
@@ -13,13 +13,13 @@ export interface Lifetime {
 }
 
 /** A record as one read found it. */
-export interface Stored {
+export interface StoredRecord {
   id: string;
   record: SessionRecord;
   readAt: number;
   /** When the session ends if it is not used again. */
   endsAt: number;
-  opened: Opened;
+  opened: OpenedRecord;
 }
 
 type Change = (record: SessionRecord) => SessionRecord | undefined | Promise<SessionRecord | undefined>;
@@ -51,11 +51,11 @@ export class Records {
     await store.add(key, this.#seal(key, record), ttlMs, indexes);
   }
 
-  read(id: string): Promise<Stored | undefined> {
+  read(id: string): Promise<StoredRecord | undefined> {
     return this.#read(id, this.#ours(this.#cache.byId(id)), undefined);
   }
 
-  readByCookie(cookie: string): Promise<Stored | undefined> {
+  readByCookie(cookie: string): Promise<StoredRecord | undefined> {
     const known = this.#ours(this.#cache.byCookie(cookie));
     return this.#read(known?.id ?? this.#storage.keys.sessionId(cookie), known, cookie);
   }
@@ -82,7 +82,7 @@ export class Records {
   }
 
   /** Gives the record that it removed, which is the newest there was. With `only`, removes just that version. */
-  async remove(id: string, only?: Stored): Promise<SessionRecord | undefined> {
+  async remove(id: string, only?: StoredRecord): Promise<SessionRecord | undefined> {
     const key = this.#storage.keys.session(id);
     const sealed = await this.#storage.store.delete(key, only?.opened.sealed);
     const record = sealed === undefined ? undefined : this.#open(id, key, sealed, only?.opened)?.record;
@@ -106,7 +106,7 @@ export class Records {
    * Slides the idle time, now and then and without waiting, and gives the session's end. Only the expiry is
    * written, so this cannot clash with a refresh. It also moves a record from an older secret to the newest.
    */
-  keepAlive({ id, record, readAt: now, endsAt, opened }: Stored): number {
+  keepAlive({ id, record, readAt: now, endsAt, opened }: StoredRecord): number {
     const wanted = Math.min(now + this.#lifetime.idleMs, record.createdAt + this.#lifetime.maxAgeMs);
     const interval = Math.min(MAX_TOUCH_INTERVAL_MS, this.#lifetime.idleMs / 20);
     const isDue = Math.abs(wanted - endsAt) >= interval || opened.byOlderSecret;
@@ -123,11 +123,15 @@ export class Records {
     return this.#storage.sealer.seal(key, encodeRecord(record));
   }
 
-  #ours(opened: Opened | undefined): Opened | undefined {
+  #ours(opened: OpenedRecord | undefined): OpenedRecord | undefined {
     return opened?.owner === this.#owner ? opened : undefined;
   }
 
-  #read(id: string, known: Opened | undefined, cookie: string | undefined): Promise<Stored | undefined> {
+  #read(
+    id: string,
+    known: OpenedRecord | undefined,
+    cookie: string | undefined,
+  ): Promise<StoredRecord | undefined> {
     const key = known?.key ?? this.#storage.keys.session(id);
     return this.#storage.store.get(key).then((entry) => {
       // Requests that arrive together all miss, and the first to be answered opens the record for the rest.
@@ -144,7 +148,7 @@ export class Records {
     });
   }
 
-  #open(id: string, key: string, sealed: string, known: Opened | undefined): Opened | undefined {
+  #open(id: string, key: string, sealed: string, known: OpenedRecord | undefined): OpenedRecord | undefined {
     if (known?.sealed === sealed) return known;
     const plain = this.#storage.sealer.open(key, sealed);
     const record = plain && decodeRecord(plain.value);

@@ -1,11 +1,11 @@
 import { isErrorCode, LanyardError, providerDetails } from '../../errors.js';
 import { backoffMs } from '../../provider/failures.js';
-import type { Slot } from '../records/format.js';
+import type { TokenSlot } from '../records/format.js';
 import type { Storage } from '../records/storage.js';
 import { challengeOf, withChallenge } from './challenge.js';
-import { type Need, slotName } from './need.js';
+import { type RefreshRequest, slotName } from './refresh-request.js';
 
-type Backoff = NonNullable<Slot['backoff']>;
+type Backoff = NonNullable<TokenSlot['backoff']>;
 
 /** The wait after a session's refresh has failed. All processes keep to it, so it runs on the store's clock. */
 export class Backoffs {
@@ -16,12 +16,12 @@ export class Backoffs {
   }
 
   /** Gives what to put in the record. */
-  async start(need: Need, previous: Backoff | undefined, error: LanyardError): Promise<Backoff> {
+  async start(request: RefreshRequest, previous: Backoff | undefined, error: LanyardError): Promise<Backoff> {
     const { store, keys } = this.#storage;
     const failures = (previous?.failures ?? 0) + 1;
     const ms = backoffMs(failures, error);
     const until = Date.now() + ms;
-    const inStore = await store.add(keys.of('backoff', slotName(need)), '1', ms).then(
+    const inStore = await store.add(keys.of('backoff', slotName(request)), '1', ms).then(
       () => true,
       () => false,
     );
@@ -37,11 +37,11 @@ export class Backoffs {
   }
 
   /** While the wait lasts, throws the failure that began it. */
-  async check(need: Need, backoff: Backoff | undefined): Promise<void> {
+  async check(request: RefreshRequest, backoff: Backoff | undefined): Promise<void> {
     if (!backoff) return;
     const { store, keys } = this.#storage;
     const ms = backoff.inStore
-      ? ((await store.get(keys.of('backoff', slotName(need))))?.ttlMs ?? 0)
+      ? ((await store.get(keys.of('backoff', slotName(request))))?.ttlMs ?? 0)
       : backoff.until - Date.now();
     if (ms <= 0) return;
     const { code, message, challenge } = backoff;

@@ -8,7 +8,7 @@ import type { Records } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
 import type { Backoffs } from './backoff.js';
 import { acquireLease, LEASE_MS, type Lease } from './lease.js';
-import { isMet, type Need, sessionEnded } from './need.js';
+import { hasNewerToken, type RefreshRequest, sessionEnded } from './refresh-request.js';
 
 /** Longer than the 2.2 s that Redis clients may take to reconnect, plus one attempt to save. */
 const MARK_WAIT = { polls: 25, intervalMs: 100 };
@@ -16,7 +16,7 @@ const MARK_WAIT = { polls: 25, intervalMs: 100 };
 const POLL_MS = { early: 15, later: 100, perSession: 5 };
 
 /** The right to spend a refresh token: the record that carries our mark, and what its request needs. */
-export interface Turn {
+export interface RefreshLock {
   marked: SessionRecord;
   permit: Permit;
   /** Rejects if the turn has been lost. */
@@ -24,7 +24,7 @@ export interface Turn {
 }
 
 /** Nothing was sent. With a `cause`, the store could not say whose the lease is. */
-class TurnLost extends Error {}
+class LockLost extends Error {}
 
 interface Parts {
   storage: Storage;
@@ -48,21 +48,26 @@ export class RefreshCoordinator {
    * lease, so that sessions in its queue cost the store nothing.
    */
   async coordinate(
-    need: Need,
+    request: RefreshRequest,
     isWanted: () => boolean,
-    spend: (turn: Turn) => Promise<SessionRecord>,
+    spend: (lock: RefreshLock) => Promise<SessionRecord>,
   ): Promise<SessionRecord> {
     const { storage, backoffs, throttle } = this.#parts;
-    const { id, api } = need;
+    const { id, api } = request;
     const key = storage.keys.of('lease', id);
     const started = Date.now();
     for (let isFirst = true; isWanted(); isFirst = false) {
       const record = await this.#read(id);
-      if (isMet(need, record)) return record;
-      await backoffs.check(need, slotOf(record, api?.key).backoff);
+      if (hasNewerToken(request, record)) return record;
+      await backoffs.check(request, slotOf(record, api?.key).backoff);
 
       if ((isFirst && !record.mark) || !(await storage.store.get(key))) {
-        const result = await this.#tryTurn(need, key, await throttle.acquire('normal', isWanted), spend);
+        const result = await this.#tryWithLock(
+          request,
+          key,
+          await throttle.acquire('normal', isWanted),
+          spend,
+        );
         if (result) return result;
       }
       if (isFirst) debug?.(`refresh: the session ${id} waits for another process`);
@@ -76,30 +81,31 @@ export class RefreshCoordinator {
     );
   }
 
-  async #tryTurn(
-    need: Need,
+  async #tryWithLock(
+    request: RefreshRequest,
     key: string,
     firstPermit: Permit,
-    spend: (turn: Turn) => Promise<SessionRecord>,
+    spend: (lock: RefreshLock) => Promise<SessionRecord>,
   ): Promise<SessionRecord | undefined> {
     const { storage, records, throttle, background } = this.#parts;
-    const { id } = need;
+    const { id } = request;
     let permit = firstPermit;
     let lease: Lease | undefined;
     try {
       lease = await acquireLease(storage.store, key, (owner) => this.#heartbeat(id, owner));
       if (!lease) return undefined;
-      const marked = await this.#mark(need, lease.owner, async (waiting) => {
+      const marked = await this.#mark(request, lease.owner, async (waiting) => {
         // The marks of a process that died must not take up the places of other sessions.
         permit.release();
         await waiting;
         permit = await throttle.acquire('normal');
       });
-      if (marked?.mark?.owner !== lease.owner) return marked && isMet(need, marked) ? marked : undefined;
+      if (marked?.mark?.owner !== lease.owner)
+        return marked && hasNewerToken(request, marked) ? marked : undefined;
       const held = lease;
       return await spend({ marked, permit, beforeSend: () => this.#confirm(id, held) });
     } catch (error) {
-      if (!(error instanceof TurnLost)) throw error;
+      if (!(error instanceof LockLost)) throw error;
       const unmark = (record: SessionRecord) =>
         record.mark && record.mark.owner === lease?.owner ? { ...record, mark: undefined } : undefined;
       const unmarking = records.update(id, unmark).catch(() => {});
@@ -119,34 +125,35 @@ export class RefreshCoordinator {
   async #confirm(id: string, lease: Lease): Promise<void> {
     const [wall, monotonic] = [Date.now(), performance.now()];
     const isOurs = async () => (await lease.isHeld()) && (await this.#read(id)).mark?.owner === lease.owner;
-    const confirmed = await isOurs().catch((cause: unknown) => Promise.reject(new TurnLost('', { cause })));
+    const confirmed = await isOurs().catch((cause: unknown) => Promise.reject(new LockLost('', { cause })));
     // Each clock misses one kind of pause.
     const elapsed = Math.max(Date.now() - wall, performance.now() - monotonic);
-    if (!confirmed || elapsed > LEASE_MS / 2) throw new TurnLost();
+    if (!confirmed || elapsed > LEASE_MS / 2) throw new LockLost();
   }
 
   /** The mark is there unless the record moved on first. */
   async #mark(
-    need: Need,
+    request: RefreshRequest,
     owner: string,
     during: (waiting: Promise<void>) => Promise<void>,
   ): Promise<SessionRecord | undefined> {
-    const { id, api } = need;
+    const { id, api } = request;
     // Read again: the last holder may have finished between our first read and our lease.
     const first = await this.#read(id);
-    if (isMet(need, first)) return first;
+    if (hasNewerToken(request, first)) return first;
     const backoffOf = (record: SessionRecord) => slotOf(record, api?.key).backoff;
-    await this.#parts.backoffs.check(need, backoffOf(first));
+    await this.#parts.backoffs.check(request, backoffOf(first));
     const found = first.mark;
     const isUntouched = (record: SessionRecord) =>
-      !isMet(need, record) && isDeepStrictEqual([record.mark, backoffOf(record)], [found, backoffOf(first)]);
+      !hasNewerToken(request, record) &&
+      isDeepStrictEqual([record.mark, backoffOf(record)], [found, backoffOf(first)]);
 
     // Another's mark: they lost the lease to an outage and may hold the new tokens, or they died. Give them time
     // to save. Counted in reads, since time in which the store hangs is no use to them either.
     const waitForOwner = async () => {
       for (let poll = 0; poll < MARK_WAIT.polls; poll++) {
         await sleep(MARK_WAIT.intervalMs);
-        if (!isUntouched(await this.#read(id))) throw new TurnLost();
+        if (!isUntouched(await this.#read(id))) throw new LockLost();
       }
     };
     if (found) await during(waitForOwner());

@@ -8,11 +8,11 @@ import type { IdToken, RefreshToken } from '../../tokens/tokens.js';
 import { peekClaims, verifyIdToken } from '../../verify/id-token.js';
 import type { SessionEnder } from '../logout/ender.js';
 import type { Revoker } from '../logout/revoker.js';
-import { type SessionRecord, type Slot, slotOf, withSlot } from '../records/format.js';
+import { type SessionRecord, slotOf, type TokenSlot, withSlot } from '../records/format.js';
 import type { Records } from '../records/records.js';
 import type { Backoffs } from './backoff.js';
 import { challenged } from './challenge.js';
-import { isMet, type Need, sessionEnded } from './need.js';
+import { hasNewerToken, type RefreshRequest, sessionEnded } from './refresh-request.js';
 import type { WriteRetrier } from './write-retrier.js';
 
 /** Callers wait this long for the new claims. A slow key set delays the claims, not the calls. */
@@ -31,8 +31,8 @@ interface Parts {
 }
 
 /** One refresh: what it was for, and the record whose token it spent. */
-interface Spent {
-  need: Need;
+interface RefreshAttempt {
+  request: RefreshRequest;
   record: SessionRecord;
   emit: Emit;
 }
@@ -50,8 +50,8 @@ function namesSomeoneElse(idToken: IdToken, signIn: SessionRecord['signIn']): bo
   return !isOurIssuer || (typeof sub === 'string' && sub !== signIn.sub);
 }
 
-function failed({ need, record, emit }: Spent, error: LanyardError): LanyardError {
-  emit({ type: 'refresh_failed', sessionId: need.id, sub: record.signIn.sub, error });
+function failed({ request, record, emit }: RefreshAttempt, error: LanyardError): LanyardError {
+  emit({ type: 'refresh_failed', sessionId: request.id, sub: record.signIn.sub, error });
   return error;
 }
 
@@ -64,47 +64,47 @@ export class RefreshOutcomes {
   }
 
   /** Gives a record that meets the need, or throws. */
-  async apply(spent: Spent, result: GrantResult): Promise<SessionRecord> {
-    if (result.outcome === 'failed') return this.#backOff(spent, result.error, result.refreshToken);
+  async apply(attempt: RefreshAttempt, result: GrantResult): Promise<SessionRecord> {
+    if (result.outcome === 'failed') return this.#backOff(attempt, result.error, result.refreshToken);
     if (result.outcome === 'dead') {
       const { upstreamStatus } = result.error;
-      if (!spent.need.api) {
+      if (!attempt.request.api) {
         return this.#end(
-          spent,
+          attempt,
           sessionEnded(`The provider no longer accepts the refresh token (${result.reason}).`, result.error),
         );
       }
       if (result.challenge)
-        return this.#backOff(spent, challenged(spent.record, result.challenge, result.error));
+        return this.#backOff(attempt, challenged(attempt.record, result.challenge, result.error));
       const message = `The provider gives no token for this API (${result.reason}). Check "apis", and the user's consent.`;
       return this.#backOff(
-        spent,
+        attempt,
         new ApiRefused('provider_rejected', message, { ...providerDetails(result.error), upstreamStatus }),
       );
     }
-    if (result.idToken && namesSomeoneElse(result.idToken, spent.record.signIn)) {
+    if (result.idToken && namesSomeoneElse(result.idToken, attempt.record.signIn)) {
       const { revoker, retrier, ender } = this.#parts;
-      revoker.revoke({ ...result, signIn: spent.record.signIn });
-      await retrier.run(spent.need.id, () => ender.end(spent.need.id, 'identity_changed'));
+      revoker.revoke({ ...result, signIn: attempt.record.signIn });
+      await retrier.run(attempt.request.id, () => ender.end(attempt.request.id, 'identity_changed'));
       throw failed(
-        spent,
+        attempt,
         forOperator(
           sessionEnded('The refreshed ID token names another user (sub) or issuer (iss).'),
           'identity',
         ),
       );
     }
-    return this.#granted(spent, result);
+    return this.#granted(attempt, result);
   }
 
-  async #granted(spent: Spent, tokens: Tokens): Promise<SessionRecord> {
+  async #granted(attempt: RefreshAttempt, tokens: Tokens): Promise<SessionRecord> {
     const { provider, ender, background } = this.#parts;
-    const { need, record } = spent;
+    const { request, record } = attempt;
     const { access, idToken, refreshLife, refreshToken = record.refreshToken } = tokens;
-    const scopes = (!need.api && tokens.scopes) || record.scopes;
+    const scopes = (!request.api && tokens.scopes) || record.scopes;
 
     // The old refresh token is spent. Nothing that can fail comes before this write.
-    const slot = { access, generation: need.generation + 1, backoff: undefined };
+    const slot = { access, generation: request.generation + 1, backoff: undefined };
     const { generation } = slot;
     const claims = idToken
       ? { unverified: generation }
@@ -113,21 +113,21 @@ export class RefreshOutcomes {
       refreshToken,
       refreshLife,
       scopes,
-      lastApi: need.api?.key,
-      lastWasCheck: need.isCheck,
-      ...(!need.api && claims),
+      lastApi: request.api?.key,
+      lastWasCheck: request.isCheck,
+      ...(!request.api && claims),
     };
-    const saved = await this.#save(spent, changes, slot);
+    const saved = await this.#save(attempt, changes, slot);
     if (!saved) {
-      await ender.revokeLate(need.id, { ...tokens, signIn: record.signIn });
+      await ender.revokeLate(request.id, { ...tokens, signIn: record.signIn });
       throw sessionEnded();
     }
     const rotated = !hasSameToken(record, { refreshToken });
-    spent.emit({ type: 'refresh', sessionId: need.id, sub: record.signIn.sub, rotated });
+    attempt.emit({ type: 'refresh', sessionId: request.id, sub: record.signIn.sub, rotated });
 
     // The ID token of one API's refresh has only the claims of that API's scopes.
-    if (idToken && !need.api) {
-      const adopting = this.#adopt(spent, idToken).catch(reportAs(provider.emit, 'id_token'));
+    if (idToken && !request.api) {
+      const adopting = this.#adopt(attempt, idToken).catch(reportAs(provider.emit, 'id_token'));
       await within(background.track(adopting), VERIFY_WAIT_MS, () => {});
     }
     return saved;
@@ -135,29 +135,29 @@ export class RefreshOutcomes {
 
   /** Applies the changes to the record whose token was spent, once, and takes the mark off. */
   #save(
-    { need, record: spent }: Spent,
+    { request, record: attempt }: RefreshAttempt,
     changes: Partial<SessionRecord>,
-    slot: Partial<Slot>,
+    slot: Partial<TokenSlot>,
   ): Promise<SessionRecord | undefined> {
     const { records, retrier } = this.#parts;
     const change = (record: SessionRecord) =>
-      !isMet(need, record) && hasSameToken(record, spent)
-        ? withSlot({ ...record, ...changes, mark: undefined }, need.api?.key, slot)
+      !hasNewerToken(request, record) && hasSameToken(record, attempt)
+        ? withSlot({ ...record, ...changes, mark: undefined }, request.api?.key, slot)
         : undefined;
-    return retrier.run(need.id, () => records.update(need.id, change));
+    return retrier.run(request.id, () => records.update(request.id, change));
   }
 
   /** Stores a refreshed ID token, if it passes and no later refresh has come. Otherwise the old one and its claims stay. */
-  async #adopt({ need, record: { signIn } }: Spent, idToken: IdToken): Promise<void> {
+  async #adopt({ request, record: { signIn } }: RefreshAttempt, idToken: IdToken): Promise<void> {
     const { provider, records, withIdToken } = this.#parts;
-    const circumstances = { fromProvider: true, refreshed: true };
-    const generation = need.generation + 1;
+    const origin = { fromProvider: true, refreshed: true };
+    const generation = request.generation + 1;
     const settle = (change: (record: SessionRecord) => SessionRecord | Promise<SessionRecord>) =>
-      records.update(need.id, async (record) =>
+      records.update(request.id, async (record) =>
         record.generation === generation ? { ...(await change(record)), unverified: undefined } : undefined,
       );
     try {
-      await verifyIdToken(provider.trust, idToken.reveal(), { nonce: signIn.nonce }, circumstances);
+      await verifyIdToken(provider.trust, idToken.reveal(), { nonce: signIn.nonce }, origin);
       await settle((record) => withIdToken(record, idToken));
     } catch (error) {
       // Unlike an outage of the key set, this is the last word on the token.
@@ -168,39 +168,43 @@ export class RefreshOutcomes {
   }
 
   /** One more read: if someone else has saved newer tokens, it was only our copy that was dead. */
-  async #end(spent: Spent, error: LanyardError): Promise<SessionRecord> {
+  async #end(attempt: RefreshAttempt, error: LanyardError): Promise<SessionRecord> {
     const { records, ender } = this.#parts;
-    const { need } = spent;
-    for (let stored = await records.read(need.id); stored; stored = await records.read(need.id)) {
-      if (isMet(need, stored.record)) return stored.record;
-      if (!hasSameToken(stored.record, spent.record)) {
+    const { request } = attempt;
+    for (let stored = await records.read(request.id); stored; stored = await records.read(request.id)) {
+      if (hasNewerToken(request, stored.record)) return stored.record;
+      if (!hasSameToken(stored.record, attempt.record)) {
         throw failed(
-          spent,
+          attempt,
           new LanyardError('provider_unavailable', 'Another refresh has come between. Try again.'),
         );
       }
       if (await ender.endDead(stored)) break;
     }
-    throw failed(spent, error);
+    throw failed(attempt, error);
   }
 
-  async #backOff(spent: Spent, error: LanyardError, rotated?: RefreshToken): Promise<SessionRecord> {
+  async #backOff(
+    attempt: RefreshAttempt,
+    error: LanyardError,
+    rotated?: RefreshToken,
+  ): Promise<SessionRecord> {
     const { provider, records, ender, backoffs } = this.#parts;
-    const { need, record: marked } = spent;
-    const backoff = await backoffs.start(need, slotOf(marked, need.api?.key).backoff, error);
+    const { request, record: marked } = attempt;
+    const backoff = await backoffs.start(request, slotOf(marked, request.api?.key).backoff, error);
     let latest: SessionRecord | undefined;
     if (rotated && !hasSameToken(marked, { refreshToken: rotated })) {
-      latest = await this.#save(spent, { refreshToken: rotated }, { backoff });
-      if (!latest) await ender.revokeLate(need.id, { refreshToken: rotated, signIn: marked.signIn });
+      latest = await this.#save(attempt, { refreshToken: rotated }, { backoff });
+      if (!latest) await ender.revokeLate(request.id, { refreshToken: rotated, signIn: marked.signIn });
     } else {
       const unmark = (record: SessionRecord) =>
         record.mark?.owner === marked.mark?.owner
-          ? withSlot({ ...record, mark: undefined }, need.api?.key, { backoff })
+          ? withSlot({ ...record, mark: undefined }, request.api?.key, { backoff })
           : undefined;
-      latest = await records.update(need.id, unmark).catch(reportAs(provider.emit, 'store'));
+      latest = await records.update(request.id, unmark).catch(reportAs(provider.emit, 'store'));
     }
     // This process may have been paused, and another have done the work.
-    if (latest && isMet(need, latest)) return latest;
-    throw failed(spent, error);
+    if (latest && hasNewerToken(request, latest)) return latest;
+    throw failed(attempt, error);
   }
 }

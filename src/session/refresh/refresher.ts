@@ -5,10 +5,10 @@ import type { GrantResult } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
 import { type Background, SharedWork, type Wait, within } from '../../support/waiting.js';
 import type { SessionRecord } from '../records/format.js';
-import type { Records, Stored } from '../records/records.js';
-import type { RefreshCoordinator, Turn } from './coordinator.js';
-import { type Need, sessionEnded, slotName } from './need.js';
+import type { Records, StoredRecord } from '../records/records.js';
+import type { RefreshCoordinator, RefreshLock } from './coordinator.js';
 import { ApiRefused, type RefreshOutcomes } from './outcomes.js';
+import { type RefreshRequest, sessionEnded, slotName } from './refresh-request.js';
 
 interface Parts {
   provider: Provider;
@@ -19,7 +19,7 @@ interface Parts {
   background: Background;
 }
 
-const keyOf = (need: Need) => `${slotName(need)} ${need.generation}`;
+const keyOf = (request: RefreshRequest) => `${slotName(request)} ${request.generation}`;
 
 function giveUp(): never {
   throw new Error('Nobody waits for this refresh any more.');
@@ -40,56 +40,60 @@ export class Refresher {
   }
 
   /** Gives a record that meets the need. */
-  refresh(need: Need, wait: Wait): Promise<SessionRecord> {
+  refresh(request: RefreshRequest, wait: Wait): Promise<SessionRecord> {
     const { coordinator, background } = this.#parts;
     const start = (isWanted: () => boolean) =>
       coordinator
-        .coordinate(need, isWanted, (turn) => this.#spend(need, turn))
+        .coordinate(request, isWanted, (lock) => this.#spend(request, lock))
         .catch(async (error: unknown) => {
           if (error instanceof ApiRefused && error.providerError !== 'invalid_scope')
-            await this.#checkGrant(need.id);
+            await this.#checkGrant(request.id);
           throw error;
         });
-    return this.#running.run(keyOf(need), (isWanted) => background.track(start(isWanted)), wait);
+    return this.#running.run(keyOf(request), (isWanted) => background.track(start(isWanted)), wait);
   }
 
   /** For an active user: renews, without waiting, a refresh token that would die unused. */
-  keepAlive({ id, readAt: now, record: { refreshLife, generation, backoff } }: Stored): void {
+  keepAlive({ id, readAt: now, record: { refreshLife, generation, backoff } }: StoredRecord): void {
     // One that has died is left alone. Presenting it would end a session that may never need it.
     if (!refreshLife || now < refreshLife.renewAt || now >= refreshLife.expiresAt) return;
-    const need = { id, api: undefined, generation };
-    if ((backoff && backoff.until > now) || this.#running.has(keyOf(need))) return;
+    const request = { id, api: undefined, generation };
+    if ((backoff && backoff.until > now) || this.#running.has(keyOf(request))) return;
     // A failure has its own event, and the next request tries again.
-    this.refresh(need, this.#patiently).catch(() => {});
+    this.refresh(request, this.#untilTimeout).catch(() => {});
   }
 
-  readonly #patiently: Wait = (work) => within(work, this.#parts.provider.http.timeoutMs, giveUp);
+  readonly #untilTimeout: Wait = (work) => within(work, this.#parts.provider.http.timeoutMs, giveUp);
 
   /** One API's refusal ends no session: a plain refresh tells whether the grant is dead. Throws only if it is. */
   async #checkGrant(id: string): Promise<void> {
     const stored = await this.#parts.records.read(id);
     if (!stored) throw sessionEnded();
-    await this.refresh({ id, api: undefined, generation: stored.record.generation }, this.#patiently).catch(
-      (error: unknown) => {
-        if (hasCode(error, 'login_required')) throw error;
-      },
-    );
+    await this.refresh(
+      { id, api: undefined, generation: stored.record.generation },
+      this.#untilTimeout,
+    ).catch((error: unknown) => {
+      if (hasCode(error, 'login_required')) throw error;
+    });
   }
 
-  async #spend(need: Need, { marked: record, permit, beforeSend }: Turn): Promise<SessionRecord> {
+  async #spend(
+    request: RefreshRequest,
+    { marked: record, permit, beforeSend }: RefreshLock,
+  ): Promise<SessionRecord> {
     const { provider, outcomes, narrowing } = this.#parts;
     const { refreshToken, dpopKey } = record;
     if (!refreshToken) throw sessionEnded('The session has no refresh token.');
     const emit = timed(provider.emit);
     this.#inFlight++;
     const result = await narrowing
-      .refresh(refreshToken, need.api, record, { permit, dpopKey, beforeSend })
+      .refresh(refreshToken, request.api, record, { permit, dpopKey, beforeSend })
       // A cold process may fail to learn the profile, which is an outage like any other.
       .catch((error: unknown): GrantResult => {
         if (error instanceof LanyardError) return { outcome: 'failed', error };
         throw error;
       })
       .finally(() => this.#inFlight--);
-    return outcomes.apply({ need, record, emit }, result);
+    return outcomes.apply({ request, record, emit }, result);
   }
 }

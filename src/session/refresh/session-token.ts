@@ -4,9 +4,9 @@ import { PAUSE_MS, type RenewableToken, type TokenState } from '../../outgoing/t
 import { type SessionRecord, slotOf } from '../records/format.js';
 import type { Records } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
-import { sessionEnded, slotName } from './need.js';
+import type { RefreshLoopGuard } from './loop-guard.js';
+import { sessionEnded, slotName } from './refresh-request.js';
 import type { Refresher } from './refresher.js';
-import type { Rivalry } from './rivalry.js';
 import type { WriteRetrier } from './write-retrier.js';
 
 interface Parts {
@@ -14,7 +14,7 @@ interface Parts {
   records: Records;
   refresher: Refresher;
   retrier: Pick<WriteRetrier, 'isPending'>;
-  rivalry: Rivalry;
+  loopGuard: RefreshLoopGuard;
 }
 
 function stateOf(record: SessionRecord, api: string | undefined): TokenState {
@@ -26,13 +26,13 @@ function stateOf(record: SessionRecord, api: string | undefined): TokenState {
     generation,
     renewable: refreshToken !== undefined,
     renewing: mark !== undefined,
-    overtakenBy: lastApi === api ? undefined : lastWasCheck ? 'check' : 'call',
+    supersededBy: lastApi === api ? undefined : lastWasCheck ? 'check' : 'call',
   };
 }
 
 /** A session's tokens are read from the store for every call: a `Session` object may outlive them, or the session. */
 export function sessionToken(parts: Parts, id: string, api?: ApiGrant): RenewableToken {
-  const { storage, records, refresher, retrier, rivalry } = parts;
+  const { storage, records, refresher, retrier, loopGuard } = parts;
   const pauseKey = (origin: string) => storage.keys.of('pause', `${slotName({ id, api })} ${origin}`);
   return {
     async read() {
@@ -40,18 +40,18 @@ export function sessionToken(parts: Parts, id: string, api?: ApiGrant): Renewabl
       if (!stored || stored.record.withheldAt !== undefined) throw sessionEnded();
       return stateOf(stored.record, api?.key);
     },
-    async renew({ generation, overtakenBy, access: { renewAt = Number.POSITIVE_INFINITY } }, wait) {
-      const need = { id, api, generation };
-      if (overtakenBy === 'call' && Date.now() < renewAt) rivalry.admit(need);
-      return stateOf(await refresher.refresh(need, wait), api?.key);
+    async renew({ generation, supersededBy, access: { renewAt = Number.POSITIVE_INFINITY } }, wait) {
+      const request = { id, api, generation };
+      if (supersededBy === 'call' && Date.now() < renewAt) loopGuard.beforeRefresh(request);
+      return stateOf(await refresher.refresh(request, wait), api?.key);
     },
-    obstacle: () =>
+    timeoutCause: () =>
       retrier.isPending(id)
         ? new LanyardError('store_unavailable', 'The new tokens are held until the session store takes them.')
         : undefined,
-    overtaken: (outcome) => (outcome === 'survived' ? rivalry.clear(id) : rivalry.warn()),
+    reportSuperseded: (outcome) => (outcome === 'survived' ? loopGuard.clear(id) : loopGuard.warn()),
     async pause(origin) {
-      if (api?.parameters.audience) rivalry.warn();
+      if (api?.parameters.audience) loopGuard.warn();
       await storage.store.add(pauseKey(origin), '1', PAUSE_MS);
     },
     isPaused: async (origin) => (await storage.store.get(pauseKey(origin))) !== undefined,

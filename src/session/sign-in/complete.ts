@@ -59,11 +59,11 @@ export interface SignIn {
   /** Ends the session that this browser has from another provider. */
   endOther?(sub: string): Promise<unknown>;
   /** Throws to refuse the user. */
-  admit(user: Admitting): Promise<void>;
+  admit(user: PendingUser): Promise<void>;
 }
 
 /** A user whose ID token has been verified, and who has no session yet. The calls use the new access token. */
-export interface Admitting extends Pick<ApiClient, 'fetch' | 'json'> {
+export interface PendingUser extends Pick<ApiClient, 'fetch' | 'json'> {
   user: IdTokenClaims;
   scopes: readonly string[];
   hasRefreshToken: boolean;

@@ -1,5 +1,5 @@
-import { Breaker, type Outcome } from './breaker.js';
-import { Cap } from './cap.js';
+import { CircuitBreaker, type Outcome } from './circuit-breaker.js';
+import { ConcurrencyLimit } from './concurrency-limit.js';
 
 /** How long work that is not urgent waits for a breaker to close. */
 const SOON_MS = 2_000;
@@ -18,7 +18,7 @@ interface Waiter {
 }
 
 interface Lane {
-  cap: Cap;
+  concurrency: ConcurrencyLimit;
   queue: Set<Waiter>;
 }
 
@@ -27,7 +27,7 @@ interface Lane {
  * be served soon is refused at once, and those who wait cost nothing.
  */
 export class Throttle {
-  readonly #breaker = new Breaker();
+  readonly #breaker = new CircuitBreaker();
   readonly #urgent: Lane;
   readonly #normal: Lane;
   readonly #patienceMs: number;
@@ -36,8 +36,8 @@ export class Throttle {
 
   /** `patienceMs` is how long callers wait in all. `refusal` is given the seconds after which to try again. */
   constructor(patienceMs: number, refusal: (retryAfter: number) => Error) {
-    this.#urgent = { cap: new Cap(patienceMs / 2), queue: new Set() };
-    this.#normal = { cap: new Cap(patienceMs / 2), queue: new Set() };
+    this.#urgent = { concurrency: new ConcurrencyLimit(patienceMs / 2), queue: new Set() };
+    this.#normal = { concurrency: new ConcurrencyLimit(patienceMs / 2), queue: new Set() };
     this.#patienceMs = patienceMs;
     this.#refusal = refusal;
   }
@@ -47,7 +47,7 @@ export class Throttle {
   }
 
   get isHealthy(): boolean {
-    const isStalled = this.#urgent.cap.isStalled || this.#normal.cap.isStalled;
+    const isStalled = this.#urgent.concurrency.isStalled || this.#normal.concurrency.isStalled;
     return !isStalled && !this.#breaker.isDown && this.#breaker.openForMs === 0;
   }
 
@@ -77,14 +77,14 @@ export class Throttle {
 
   /** Admits whom it can, and gives the time until it should look again. */
   #serve(lane: Lane): number {
-    const { cap, queue } = lane;
+    const { concurrency, queue } = lane;
     const breaker = this.#breaker;
     for (const waiter of queue) {
       const delay = lane === this.#urgent ? breaker.openForMs : breaker.pacedDelayMs;
-      const hasRoom = cap.hasRoom(breaker.isProbing);
+      const hasRoom = concurrency.hasRoom(breaker.isProbing);
       const isWanted = waiter.isWanted();
       if (isWanted && delay > 0) return delay;
-      if (isWanted && !hasRoom && cap.stallsInMs > 0) return cap.stallsInMs;
+      if (isWanted && !hasRoom && concurrency.stallsInMs > 0) return concurrency.stallsInMs;
       queue.delete(waiter);
       if (isWanted && hasRoom) waiter.admit(this.#permit(lane));
       else waiter.refuse(this.#refused());
@@ -92,8 +92,8 @@ export class Throttle {
     return Number.POSITIVE_INFINITY;
   }
 
-  #permit({ cap, queue }: Lane): Permit {
-    let free: ReturnType<Cap['take']> | undefined = cap.take();
+  #permit({ concurrency, queue }: Lane): Permit {
+    let free: ReturnType<ConcurrencyLimit['take']> | undefined = concurrency.take();
     this.#breaker.started();
     return {
       release: (outcome) => {
@@ -110,7 +110,7 @@ export class Throttle {
   #shed(): void {
     for (const lane of [this.#urgent, this.#normal]) {
       let room = this.#breaker.isDown ? 0 : this.#room(lane);
-      lane.cap.reset();
+      lane.concurrency.reset();
       for (const waiter of lane.queue) {
         if (waiter.isWanted() && room-- > 0) continue;
         lane.queue.delete(waiter);

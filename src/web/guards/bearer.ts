@@ -1,6 +1,6 @@
 import type { Client } from '../../client/client.js';
 import { type ErrorCode, LanyardError } from '../../errors.js';
-import { readRequirements, type TokenDemands } from '../../incoming/access-token.js';
+import { type AccessTokenChecks, readRequirements } from '../../incoming/access-token.js';
 import type { TokenInfo } from '../../provider/introspection.js';
 import { isSendable } from '../../tokens/tokens.js';
 import { json, retryHeader } from '../http/responses.js';
@@ -39,7 +39,7 @@ function refusal(error: LanyardError, asked: Asked): Response {
   return json(error.status, body, challenge(asked, error.code));
 }
 
-export function bearerGuard(client: Client, requirements: TokenDemands): BearerGuard {
+export function bearerGuard(client: Client, requirements: AccessTokenChecks): BearerGuard {
   checkClient('requireToken', client);
   const wanted = readRequirements('requireToken', requirements);
   return async (authorization) => {

@@ -3,7 +3,7 @@ import { type GuardFacts, guardFactsOf, type Session } from '../../session/sessi
 import * as option from '../../support/options.js';
 import { isObject } from '../../support/schema.js';
 import { authenticationChecks } from '../../verify/checks.js';
-import type { Demands } from '../sign-in/login-url.js';
+import type { StepUp } from '../sign-in/login-url.js';
 
 /** What a route demands of its user. A session that falls short is sent to sign in again, except for `role`. */
 export interface UserRequirements {
@@ -49,7 +49,7 @@ export function judge(session: Session | undefined, requirements: Requirements):
   return facts && isStrongEnough(facts, requirements) ? 'pass' : 'sign in';
 }
 
-function isStrongEnough({ signIn, createdAt }: GuardFacts, { maxAge, acr }: Demands): boolean {
+function isStrongEnough({ signIn, createdAt }: GuardFacts, { maxAge, acr }: StepUp): boolean {
   if (acr && !acr.some((wanted) => wanted === signIn.acr)) return false;
   if (maxAge === undefined) return true;
   if (signIn.maxAge !== undefined && signIn.maxAge <= maxAge && Date.now() - createdAt < JUST_SIGNED_IN_MS)

@@ -3,8 +3,8 @@ import { LanyardError } from '../../errors.js';
 import { resourceShape } from '../../incoming/access-token.js';
 import * as option from '../../support/options.js';
 import { errorAnswer } from '../http/error-pages.js';
+import type { RequestInfo } from '../http/request-info.js';
 import { json, methodNotAllowed } from '../http/responses.js';
-import type { Visit } from '../http/visit.js';
 
 /** The document by which a caller, such as an MCP client, finds an API's provider (RFC 9728). */
 
@@ -32,8 +32,8 @@ export function checkClient(owner: string, client: Client): void {
 }
 
 export interface ResourceDocument {
-  isAt(visit: Visit): boolean;
-  answer(visit: Visit): Promise<Response>;
+  isAt(info: RequestInfo): boolean;
+  answer(info: RequestInfo): Promise<Response>;
 }
 
 export function resourceDocument(client: Client, options: ResourceOptions): ResourceDocument {
@@ -42,10 +42,10 @@ export function resourceDocument(client: Client, options: ResourceOptions): Reso
   const { pathname } = metadataUrlOf(resource);
   return {
     isAt: ({ target }) => target === pathname || target.startsWith(`${pathname}?`),
-    async answer(visit) {
-      if (visit.method === 'OPTIONS')
+    async answer(info) {
+      if (info.method === 'OPTIONS')
         return new Response(null, { status: 204, headers: { ...CORS, 'access-control-allow-headers': '*' } });
-      if (visit.method !== 'GET' && visit.method !== 'HEAD')
+      if (info.method !== 'GET' && info.method !== 'HEAD')
         return methodNotAllowed('Use GET.', ['GET', 'HEAD', 'OPTIONS']);
       try {
         // Clients compare the issuer letter by letter, so it is the provider's own spelling.
@@ -58,7 +58,7 @@ export function resourceDocument(client: Client, options: ResourceOptions): Reso
         };
         return json(200, document, CORS);
       } catch (error) {
-        return errorAnswer(emitterOf(client), error, visit);
+        return errorAnswer(emitterOf(client), error, info);
       }
     },
   };

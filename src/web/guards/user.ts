@@ -5,27 +5,27 @@ import { challengeOf } from '../../session/layer.js';
 import { guardFactsOf, type Session } from '../../session/session.js';
 import { errorAnswer } from '../http/error-pages.js';
 import type { Host } from '../http/hosts.js';
+import { isNavigation, isPrefetch, type RequestInfo } from '../http/request-info.js';
 import { escapeHtml, json, linkTo, page, redirect } from '../http/responses.js';
 import type { Site } from '../http/site.js';
-import { isNavigation, isPrefetch, type Visit } from '../http/visit.js';
-import type { Directory } from '../providers/directory.js';
+import type { ProviderDirectory } from '../providers/directory.js';
 import { type LoginLinks, loginRequired } from '../sign-in/login-url.js';
+import type { SignInLoopGuard } from './loop-guard.js';
 import { judge, type Requirements } from './requirements.js';
-import type { Restarts } from './restarts.js';
 
 export interface GuardParts extends Host {
   links: LoginLinks;
-  directory: Directory;
+  directory: ProviderDirectory;
   emit: Emit;
   warnOnce: WarnOnce;
-  restarts: Restarts;
+  loopGuard: SignInLoopGuard;
 }
 
 /** Where a visitor is to land after signing in: for a script or a form, that is the page that it is on. */
-function pageOf(site: Site, visit: Visit): string {
-  const { header, method, target } = visit;
+function pageOf(site: Site, info: RequestInfo): string {
+  const { header, method, target } = info;
   const isLink = isPrefetch(header) || (method === 'GET' && header('hx-boosted') === 'true');
-  if (isNavigation(visit) || isLink) return site.publicPath(target);
+  if (isNavigation(info) || isLink) return site.publicPath(target);
   return header('hx-current-url') ?? header('referer') ?? site.home;
 }
 
@@ -47,26 +47,26 @@ export function signInUrl(
 }
 
 /** A page navigation is sent to sign in, and anything else gets 401. */
-function turnAway(
+function askToSignIn(
   parts: GuardParts,
-  visit: Visit,
+  info: RequestInfo,
   session: Session | undefined,
   requirements: Requirements,
 ): Response {
-  const url = signInUrl(parts, pageOf(parts.site, visit), session, requirements);
-  return isNavigation(visit) ? redirect(visit.method, url) : loginRequired(visit.header, url);
+  const url = signInUrl(parts, pageOf(parts.site, info), session, requirements);
+  return isNavigation(info) ? redirect(info.method, url) : loginRequired(info.header, url);
 }
 
 function forbid(
   { site, links, directory }: GuardParts,
-  visit: Visit,
+  info: RequestInfo,
   session: Session | undefined,
 ): Response {
   const message = 'Your account does not have the role that this needs.';
-  if (!isNavigation(visit)) return json(403, { error: 'forbidden', message });
+  if (!isNavigation(info)) return json(403, { error: 'forbidden', message });
   const { settings } = directory.open().find(({ name }) => name === session?.provider) ?? {};
   const link = links.anotherAccount(
-    pageOf(site, visit),
+    pageOf(site, info),
     session?.provider,
     settings?.authorizationParams.prompt,
   );
@@ -104,16 +104,16 @@ export function verdictOn(
 /** `undefined` lets the request through. */
 export function userRefusal(
   parts: GuardParts,
-  visit: Visit,
+  info: RequestInfo,
   session: Session | undefined,
   requirements: Requirements,
 ): Response | undefined {
   const verdict = verdictOn(parts, session, requirements);
   if (verdict === 'pass') return undefined;
-  if (verdict === 'unconfirmed') return errorAnswer(parts.emit, rolesUnconfirmed(), visit);
+  if (verdict === 'unconfirmed') return errorAnswer(parts.emit, rolesUnconfirmed(), info);
   return verdict === 'forbidden'
-    ? forbid(parts, visit, session)
-    : turnAway(parts, visit, session, requirements);
+    ? forbid(parts, info, session)
+    : askToSignIn(parts, info, session, requirements);
 }
 
 /** What the sign-in after a `login_required` must ask for. */
@@ -122,13 +122,13 @@ export const requirementsOf = (error: LanyardError): Requirements => ({ challeng
 /** For what a handler throws: `login_required` is answered as the guard would, unless that has just not helped. */
 export function handlerError(
   parts: GuardParts,
-  visit: Visit,
+  info: RequestInfo,
   session: Session | undefined,
   error: unknown,
 ): Response {
-  if (!hasCode(error, 'login_required')) return errorAnswer(parts.emit, error, visit);
-  const response = turnAway(parts, visit, session, requirementsOf(error));
-  if (!isNavigation(visit) || parts.restarts.allows(session)) return response;
+  if (!hasCode(error, 'login_required')) return errorAnswer(parts.emit, error, info);
+  const response = askToSignIn(parts, info, session, requirementsOf(error));
+  if (!isNavigation(info) || parts.loopGuard.allows(session)) return response;
   parts.emit({ type: 'failure', operation: 'request', error: forOperator(error, 'loop') });
   const link = linkTo({ url: response.headers.get('location') ?? '', text: 'Sign in again' });
   return page(401, 'Signing in did not help', `<p>${escapeHtml(error.message)}</p>\n${link}`);

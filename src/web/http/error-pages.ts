@@ -1,8 +1,8 @@
 import { LanyardError } from '../../errors.js';
 import type { Emit } from '../../events.js';
+import { type RequestInfo, requestInfoOf, saysNavigation } from './request-info.js';
 import { escapeHtml, json, type Link, linkTo, page, publicMessage, retryHeader } from './responses.js';
 import type { Site } from './site.js';
-import { saysNavigation, type Visit, visitOf } from './visit.js';
 
 export type OnError = (
   error: LanyardError,
@@ -55,18 +55,18 @@ export async function logoutFailed(
 ): Promise<Response> {
   if (!(error instanceof LanyardError)) throw error;
   parts.emit({ type: 'failure', operation: 'logout', error });
-  if (isScript) return errorAnswer(undefined, error, visitOf(request));
+  if (isScript) return errorAnswer(undefined, error, requestInfoOf(request));
   const form = `<form method="post" action="${escapeHtml(parts.site.url('logout'))}"><button>Try again</button></form>`;
   return errorPage(parts, request, error, 'You may still be signed in', form);
 }
 
 /** A `LanyardError` that nobody has handled, with its status and no stack. Anything else is thrown again. */
-export function errorAnswer(emit: Emit | undefined, error: unknown, visit: Visit): Response {
+export function errorAnswer(emit: Emit | undefined, error: unknown, info: RequestInfo): Response {
   if (!(error instanceof LanyardError)) throw error;
   emit?.({ type: 'failure', operation: 'request', error });
   const { status, code } = error;
   const message = publicMessage(error);
-  if (!saysNavigation(visit.header)) return json(status, { error: code, message }, retryHeader(error));
+  if (!saysNavigation(info.header)) return json(status, { error: code, message }, retryHeader(error));
   return page(
     status,
     'This did not work',

@@ -3,8 +3,8 @@ import { quoted } from '../../errors.js';
 import { parseUrl } from '../../transport/urls.js';
 import type { BaseUrl } from './base-urls.js';
 import { Cookies } from './cookies.js';
+import type { Header } from './request-info.js';
 import { Site, type SiteSettings } from './site.js';
-import type { Header } from './visit.js';
 
 /** One host of the app: an entry of `baseUrl`, or a subdomain that a wildcard entry stands for. */
 export interface Host {
@@ -29,20 +29,23 @@ const portOf = ({ port, protocol }: URL) => port || (protocol === 'https:' ? '44
 export class Hosts<Parts extends Host> {
   readonly first: Parts;
   readonly #entries: (BaseUrl & { parts: Parts })[];
-  readonly #equip: (host: Host) => Parts;
+  readonly #makeParts: (host: Host) => Parts;
   readonly #trustProxy: boolean;
 
-  constructor(settings: HostsSettings, equip: (host: Host) => Parts) {
+  constructor(settings: HostsSettings, makeParts: (host: Host) => Parts) {
     const entryFor = (baseUrl: BaseUrl) => {
       const site = new Site(baseUrl.url, settings);
-      return { ...baseUrl, parts: equip({ site, cookies: new Cookies(site, settings.session.cookieName) }) };
+      return {
+        ...baseUrl,
+        parts: makeParts({ site, cookies: new Cookies(site, settings.session.cookieName) }),
+      };
     };
     const [first, ...others] = settings.baseUrls;
     const firstEntry = entryFor(first);
     this.first = firstEntry.parts;
     // A host that is listed by name goes before a wildcard.
     this.#entries = [firstEntry, ...others.map(entryFor)].sort((a, b) => +a.isWildcard - +b.isWildcard);
-    this.#equip = equip;
+    this.#makeParts = makeParts;
     this.#trustProxy = settings.trustProxy;
   }
 
@@ -88,6 +91,6 @@ export class Hosts<Parts extends Host> {
     const entry = fitting.find(({ url }) => (port ? portOf(url) === port : !url.port)) ?? fitting[0];
     if (!entry?.isWildcard) return entry?.parts;
     // Made for each request and not kept, since anyone can make up a subdomain.
-    return this.#equip({ site: entry.parts.site.subdomain(label), cookies: entry.parts.cookies });
+    return this.#makeParts({ site: entry.parts.site.subdomain(label), cookies: entry.parts.cookies });
   }
 }

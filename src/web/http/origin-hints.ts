@@ -1,7 +1,7 @@
 import type { WarnOnce } from '../../events.js';
 import { isLoopback, parseUrl } from '../../transport/urls.js';
+import type { Header } from './request-info.js';
 import type { Site } from './site.js';
-import type { Header } from './visit.js';
 
 /** Notices a page that is at an address where it can never work, and says so once. */
 export class OriginHints {
@@ -21,7 +21,7 @@ export class OriginHints {
     if (this.#hasWarned || !address || `${address}/`.startsWith(`${site.origin}/`)) return;
     const page = parseUrl(address);
     if (!page || page.origin === site.origin) return;
-    const message = site.isSibling(page.origin) ? crossSite(site, page, header) : otherPort(site, page);
+    const message = site.isSpaOrigin(page.origin) ? crossSite(site, page, header) : otherPort(site, page);
     if (!message || this.#isProvider(page.origin)) return;
     this.#hasWarned = true;
     this.#warnOnce('origin_mismatch', message);

@@ -9,7 +9,7 @@ function fields(name: string, value: unknown): [string, string][] {
 }
 
 /** A body as it was sent, from what a body parser made of it. It mends the `headers` that no longer describe it. */
-export function bodyAgain(parsed: unknown, headers: Headers): RequestInit['body'] {
+export function rebuildBody(parsed: unknown, headers: Headers): RequestInit['body'] {
   const type = headers.get('content-type') ?? '';
   const wasEmpty = !headers.has('transfer-encoding') && !Number(headers.get('content-length'));
   for (const name of ['content-length', 'content-encoding']) headers.delete(name);

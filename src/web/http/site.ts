@@ -105,7 +105,7 @@ export class Site {
     return this.url('callback') + (provider === this.#settings.named?.original ? '' : `/${provider}`);
   }
 
-  isSibling(origin: string | null | undefined): origin is string {
+  isSpaOrigin(origin: string | null | undefined): origin is string {
     return this.#settings.origins.some((sibling) => sibling === origin);
   }
 
@@ -136,10 +136,10 @@ export class Site {
   returnPath(returnTo: string | null | undefined): string {
     const url = returnTo && returnTo.length <= KIB ? parseUrl(returnTo, this.origin + this.home) : undefined;
     const isOurs = url?.href.startsWith(`${this.origin}/`);
-    const isSibling = this.#settings.origins.some((origin) => url?.href.startsWith(`${origin}/`));
-    if (url && !isOurs && !isSibling)
+    const isSpaOrigin = this.#settings.origins.some((origin) => url?.href.startsWith(`${origin}/`));
+    if (url && !isOurs && !isSpaOrigin)
       debug?.(`sign-in: returnTo is on ${url.origin}, and not on ${this.origin}, so it was dropped`);
-    if (!url || (isOurs ? this.routeAt(url.pathname) : !isSibling)) return this.home;
+    if (!url || (isOurs ? this.routeAt(url.pathname) : !isSpaOrigin)) return this.home;
     const path = url.href.slice(isOurs ? this.origin.length : 0);
     // Measured again as it will be stored, since escaping can make it several times as long.
     return JSON.stringify(path).length - 2 <= KIB && !path.startsWith('//') ? path : this.home;

@@ -3,10 +3,10 @@ import type { Emit } from '../../events.js';
 import { readForm, single } from '../http/form.js';
 import { json, noSuchProvider, publicMessage } from '../http/responses.js';
 import type { Connection } from '../providers/connection.js';
-import type { Delivery } from '../providers/delivery.js';
+import type { LogoutDelivery } from '../providers/logout-delivery.js';
 
 interface Parts {
-  delivery: Delivery;
+  delivery: LogoutDelivery;
   emit: Emit;
   timeoutMs: number;
 }

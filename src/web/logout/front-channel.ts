@@ -6,10 +6,10 @@ import { withoutLastSlash } from '../../transport/urls.js';
 import { single } from '../http/form.js';
 import { page } from '../http/responses.js';
 import type { Connection } from '../providers/connection.js';
-import type { Delivery } from '../providers/delivery.js';
+import type { LogoutDelivery } from '../providers/logout-delivery.js';
 
 interface Parts {
-  delivery: Delivery;
+  delivery: LogoutDelivery;
   emit: Emit;
 }
 

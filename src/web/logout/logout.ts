@@ -7,16 +7,16 @@ import { within } from '../../support/waiting.js';
 import { parseUrl } from '../../transport/urls.js';
 import { type ErrorPageParts, logoutFailed } from '../http/error-pages.js';
 import type { Host } from '../http/hosts.js';
+import { isHtmx, loadsPage, requestInfoOf } from '../http/request-info.js';
 import { json, redirect } from '../http/responses.js';
-import { isHtmx, loadsPage, visitOf } from '../http/visit.js';
 import type { Connection } from '../providers/connection.js';
-import type { Delivery } from '../providers/delivery.js';
-import { type Directory, nameIn } from '../providers/directory.js';
-import { QUIET_SECONDS, quietFlag } from '../sign-in/silent.js';
+import { nameIn, type ProviderDirectory } from '../providers/directory.js';
+import type { LogoutDelivery } from '../providers/logout-delivery.js';
+import { COOLDOWN_SECONDS, silentCooldown } from '../sign-in/silent.js';
 
 interface Parts extends ErrorPageParts, Host {
-  directory: Directory;
-  delivery: Delivery;
+  directory: ProviderDirectory;
+  delivery: LogoutDelivery;
   /** Where a user lands whose provider is not known. */
   redirectUri: string | undefined;
   /** With `spa`, a script is told where to go, since it cannot follow a redirect to the provider. */
@@ -59,9 +59,9 @@ function providerOf({ delivery }: Parts, cookie: string): Promise<Connection | u
 
 export async function logout(parts: Parts, request: Request): Promise<Response> {
   const { site, cookies, directory } = parts;
-  const { header } = visitOf(request);
+  const { header } = requestInfoOf(request);
   const origin = header('origin');
-  if (!isSameOrigin(request, site.origin) && !site.isSibling(origin)) {
+  if (!isSameOrigin(request, site.origin) && !site.isSpaOrigin(origin)) {
     debug?.(
       `logout: refused, as it came from ${quoted(origin ?? undefined)} (${quoted(header('sec-fetch-site') ?? undefined)}), and "baseUrl" is ${site.origin}`,
     );
@@ -80,11 +80,11 @@ export async function logout(parts: Parts, request: Request): Promise<Response> 
       awaitRevocations([ended]),
     ]);
     const location =
-      next ?? new URL(redirectUri ?? (site.isSibling(origin) ? origin : site.absolute(site.home)));
+      next ?? new URL(redirectUri ?? (site.isSpaOrigin(origin) ? origin : site.absolute(site.home)));
     // Only a browser could be signed in again silently.
     const isBrowser = request.headers.has('accept') || request.headers.has('sec-fetch-site');
-    const quiet = isBrowser ? [quietFlag(parts).set(QUIET_SECONDS)] : [];
-    const cleared = [cookies.clear(cookies.sessionName), ...quiet];
+    const cooldown = isBrowser ? [silentCooldown(parts).set(COOLDOWN_SECONDS)] : [];
+    const cleared = [cookies.clear(cookies.sessionName), ...cooldown];
     if (!isScript) return redirect('POST', location.href, cleared);
     const response = json(
       200,

@@ -1,7 +1,7 @@
 import { type Client, clientFor } from '../../client/client.js';
 import { type ApiEntry, ApiTable } from '../../outgoing/api-table.js';
 import { createProvider, type Provider } from '../../provider/provider.js';
-import type { AtTwins, SessionLayer, SessionRoot } from '../../session/layer.js';
+import type { AppSessions, ForwardLogout, SessionLayer } from '../../session/layer.js';
 import { asWords } from '../../transport/spelling.js';
 import type { ConnectionSettings } from './settings.js';
 
@@ -18,12 +18,12 @@ export interface Connection {
   client: Client;
 }
 
-export interface Naming {
+export interface ConnectOptions {
   name?: string;
   isOriginal?: boolean;
   previous?: Connection;
   isWithdrawn?: () => boolean;
-  atTwins?: (from: Connection, ...rest: Parameters<AtTwins>) => Promise<void>;
+  forwardLogout?: (from: Connection, ...rest: Parameters<ForwardLogout>) => Promise<void>;
 }
 
 export function isSameClient({ settings: one }: Connection, { settings: other }: Connection): boolean {
@@ -31,20 +31,20 @@ export function isSameClient({ settings: one }: Connection, { settings: other }:
 }
 
 export function connect(
-  root: SessionRoot,
+  appSessions: AppSessions,
   settings: ConnectionSettings,
   targets: ApiEntry[],
-  { name, isOriginal = true, previous, isWithdrawn, atTwins }: Naming = {},
+  { name, isOriginal = true, previous, isWithdrawn, forwardLogout }: ConnectOptions = {},
 ): Connection {
   const provider = createProvider(settings.client, name, previous?.provider);
   const listed = new ApiTable(settings.apis);
   const apis = [...settings.apis, ...targets.filter(({ url }) => !listed.find(url))];
   const { roles = settings.client.profile?.hasRolesByDefault, claimsFrom } = settings;
-  const layer = root.layerFor(provider, {
+  const layer = appSessions.layerFor(provider, {
     name,
     isOriginal,
     isWithdrawn,
-    atTwins: async (names, action) => atTwins?.(connection, names, action),
+    forwardLogout: async (names, action) => forwardLogout?.(connection, names, action),
     apis,
     own: {
       scopes: settings.scopes,

@@ -6,7 +6,7 @@ import type { Connection } from './connection.js';
 export { nameIn };
 
 /** Finds the app's providers. */
-export interface Directory {
+export interface ProviderDirectory {
   /** The one provider of an app that has no `providers`. */
   readonly only?: Connection;
   /** The names, unless a function resolves them. */
@@ -20,12 +20,16 @@ export interface Directory {
 }
 
 /** Whether a session cookie names this provider. */
-export function isFrom({ original }: Directory, cookie: string, provider: string | undefined): boolean {
+export function isFrom(
+  { original }: ProviderDirectory,
+  cookie: string,
+  provider: string | undefined,
+): boolean {
   return (nameIn(cookie) ?? original) === provider;
 }
 
 /** The provider of a session cookie. One whose options are wrong has no sessions until they are mended. */
-export async function ownerOf(directory: Directory, cookie: string): Promise<Connection | undefined> {
+export async function ownerOf(directory: ProviderDirectory, cookie: string): Promise<Connection | undefined> {
   try {
     const owner = await directory.find(nameIn(cookie));
     if (!owner) debug?.(`session: none, as the app has no provider named ${quoted(nameIn(cookie))}`);
@@ -36,11 +40,11 @@ export async function ownerOf(directory: Directory, cookie: string): Promise<Con
   }
 }
 
-export function oneProvider(only: Connection): Directory {
+export function oneProvider(only: Connection): ProviderDirectory {
   return { only, find: (name) => (name === undefined ? only : undefined), open: () => [only] };
 }
 
-export function listedProviders(connections: Connection[], original: string | undefined): Directory {
+export function listedProviders(connections: Connection[], original: string | undefined): ProviderDirectory {
   const byName = new Map(connections.map((connection) => [connection.name, connection]));
   const names = connections.flatMap(({ name }) => name ?? []);
   return { names, original, find: (name = original) => byName.get(name), open: () => connections };

@@ -4,8 +4,8 @@ import type { Emit } from '../../events.js';
 import { detached } from '../../support/quota.js';
 import { isObject, isSchema } from '../../support/schema.js';
 import { SharedWork, within } from '../../support/waiting.js';
-import type { Connection, Naming } from './connection.js';
-import type { Directory } from './directory.js';
+import type { Connection, ConnectOptions } from './connection.js';
+import type { ProviderDirectory } from './directory.js';
 import { PROVIDER_NAME } from './named-settings.js';
 
 const CAPACITY = 1_000;
@@ -14,9 +14,9 @@ const RETRY_MS = 5_000;
 /** The deepest option is a JWK's member: `clientAuth.privateKey.key_ops[0]`. */
 const OPTION_DEPTH = 4;
 
-interface Resolving {
+interface ResolverOptions {
   resolve(name: string): unknown;
-  connect(name: string, options: unknown, more: Naming): Connection;
+  connect(name: string, options: unknown, more: ConnectOptions): Connection;
   original: string | undefined;
   timeoutMs: number;
   emit: Emit;
@@ -43,7 +43,13 @@ function snapshot(value: unknown, depth = OPTION_DEPTH): unknown {
  * The directory of an app whose `providers` is a function. It keeps the providers that were used last, and asks about
  * each again now and then. While an answer fails or is wrong, the last good one serves. It keeps nothing of unknown names.
  */
-export function resolvedProviders({ resolve, connect, original, timeoutMs, emit }: Resolving): Directory {
+export function resolvedProviders({
+  resolve,
+  connect,
+  original,
+  timeoutMs,
+  emit,
+}: ResolverOptions): ProviderDirectory {
   const known = new Map<string, Known>();
   const resolving = new SharedWork<Connection | undefined>();
 
@@ -91,7 +97,7 @@ export function resolvedProviders({ resolve, connect, original, timeoutMs, emit 
     };
   }
 
-  const directory: Directory = {
+  const directory: ProviderDirectory = {
     original,
     find(name = original) {
       if (name === undefined || !PROVIDER_NAME.test(name)) return undefined;

@@ -28,7 +28,7 @@ const NOT_FROM_QUERY =
   /^(audience|resource|max_age|acr_values|claims|authorization_details|prompt|response_mode|id_token_hint|dpop_jkt)$/i;
 
 /** The parameters that demand something of the user. `hd` is a domain that they must belong to. */
-export const DEMANDING_PARAMS = ['acr_values', 'max_age', 'claims', 'hd'];
+export const RESTRICTING_PARAMS = ['acr_values', 'max_age', 'claims', 'hd'];
 
 export const parameters = z.record(
   z.string(),
@@ -110,7 +110,7 @@ export function connectionSettings(read: z.output<z.ZodObject<typeof connectionS
   const client = clientSettings(read, given);
   const guards = [
     'onLogin',
-    ...DEMANDING_PARAMS.map((name) => `authorizationParams.${name}`),
+    ...RESTRICTING_PARAMS.map((name) => `authorizationParams.${name}`),
     ...apis.flatMap((_api, i) => ['audience', 'resource', 'scopes'].map((name) => `apis.${i}.${name}`)),
   ];
   return {

@@ -3,14 +3,14 @@ import { LanyardError, quoted } from '../../errors.js';
 import type { ApiClient } from '../../outgoing/api.js';
 import type { Sessions } from '../../session/layer.js';
 import type { Connection } from './connection.js';
-import { type Directory, nameIn } from './directory.js';
-import { otherSpellings } from './twins.js';
+import { nameIn, type ProviderDirectory } from './directory.js';
+import { otherSpellings } from './shared-client.js';
 
 /** One provider's `client` and `sessions`, as the app gets them. A resolver is asked when a method is called. */
 
 type Find = () => Promise<Connection>;
 
-function lateService(find: Find, make: (client: Client) => ApiClient): ApiClient {
+function lazyService(find: Find, make: (client: Client) => ApiClient): ApiClient {
   const made = new WeakMap<Connection, ApiClient>();
   const api = async () => {
     const connection = await find();
@@ -24,7 +24,7 @@ function lateService(find: Find, make: (client: Client) => ApiClient): ApiClient
   };
 }
 
-function lateClient(find: Find): Client {
+function lazyClient(find: Find): Client {
   const client = async () => (await find()).client;
   return {
     metadata: async () => (await client()).metadata(),
@@ -33,14 +33,14 @@ function lateClient(find: Find): Client {
     introspect: async (...args) => (await client()).introspect(...args),
     verifyAccessToken: async (...args) => (await client()).verifyAccessToken(...args),
     userinfo: async (...args) => (await client()).userinfo(...args),
-    onBehalfOf: (...args) => lateService(find, (found) => found.onBehalfOf(...args)),
+    onBehalfOf: (...args) => lazyService(find, (found) => found.onBehalfOf(...args)),
     revoke: async (...args) => (await client()).revoke(...args),
-    service: (...args) => lateService(find, (found) => found.service(...args)),
+    service: (...args) => lazyService(find, (found) => found.service(...args)),
   };
 }
 
 /** A resolver may take a name in any case, so this also covers the sessions that began under another spelling. */
-function namedSessions(directory: Directory, find: Find): Sessions {
+function namedSessions(directory: ProviderDirectory, find: Find): Sessions {
   const ofId = async (id: unknown) => {
     const own = await find();
     const [other] = typeof id === 'string' ? await otherSpellings(directory, own, [nameIn(id)]) : [];
@@ -63,7 +63,7 @@ function namedSessions(directory: Directory, find: Find): Sessions {
 }
 
 export function providerView(
-  directory: Directory,
+  directory: ProviderDirectory,
   name: string | undefined,
 ): { client: Client; sessions: Sessions } {
   const unknown = () => new LanyardError('invalid_config', `The app has no provider named ${quoted(name)}.`);
@@ -77,11 +77,11 @@ export function providerView(
   }
   const find = async () =>
     (typeof name === 'string' && (await directory.find(name))) || Promise.reject(unknown());
-  return { client: lateClient(find), sessions: namedSessions(directory, find) };
+  return { client: lazyClient(find), sessions: namedSessions(directory, find) };
 }
 
 /** With `providers`, a session's id tells its provider. A `sub` or a token does not, so those need a name. */
-export function appView(directory: Directory): { client: Client; sessions: Sessions } {
+export function appView(directory: ProviderDirectory): { client: Client; sessions: Sessions } {
   if (directory.only) return providerView(directory, undefined);
   const needsName: Find = async () => {
     throw new LanyardError(
@@ -92,7 +92,7 @@ export function appView(directory: Directory): { client: Client; sessions: Sessi
   const of = async (id: unknown) =>
     typeof id === 'string' ? (await directory.find(nameIn(id)))?.layer.sessions : undefined;
   return {
-    client: lateClient(needsName),
+    client: lazyClient(needsName),
     sessions: {
       ...namedSessions(directory, needsName),
       get: async (id) => (await of(id))?.get(id),

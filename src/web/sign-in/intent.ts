@@ -42,16 +42,16 @@ function isMadeFor(link: SealedLink, { site, connection, session }: LinkUse): bo
 }
 
 /** The names in `authorizationParams` that may decide who gets in and how: all but those that only shape a page. */
-function guardingParams(standing: Record<string, string>): string[] {
-  const asksAgain = asWords(standing.prompt)?.includes('login');
-  return Object.keys(standing).filter((name) => (name === 'prompt' ? asksAgain : !HINTS.includes(name)));
+function guardingParams(defaults: Record<string, string>): string[] {
+  const asksAgain = asWords(defaults.prompt)?.includes('login');
+  return Object.keys(defaults).filter((name) => (name === 'prompt' ? asksAgain : !HINTS.includes(name)));
 }
 
 /** Classes have no known order, so a link that names none of the options' is taken to ask for more, if it may. */
-function acrOf(standing: string[] | undefined, linked: string[] | undefined, mayReplace: boolean) {
-  const shared = linked?.filter((wanted) => standing?.includes(wanted));
+function acrOf(defaults: string[] | undefined, linked: string[] | undefined, mayReplace: boolean) {
+  const shared = linked?.filter((wanted) => defaults?.includes(wanted));
   if (shared?.length) return shared;
-  return mayReplace ? (linked ?? standing) : standing;
+  return mayReplace ? (linked ?? defaults) : defaults;
 }
 
 /**
@@ -60,8 +60,8 @@ function acrOf(standing: string[] | undefined, linked: string[] | undefined, may
  */
 export function intentOf(link: SealedLink, query: URLSearchParams, use: LinkUse): Omit<Intent, 'returnTo'> {
   const { name, settings } = use.connection;
-  const standing = settings.authorizationParams;
-  const fixed = isMadeFor(link, use) ? [] : guardingParams(standing);
+  const defaults = settings.authorizationParams;
+  const fixed = isMadeFor(link, use) ? [] : guardingParams(defaults);
   const { max_age, acr_values, ...linked } = link.params ?? {};
   const params = {
     ...hintsIn(query, settings),
@@ -77,14 +77,14 @@ export function intentOf(link: SealedLink, query: URLSearchParams, use: LinkUse)
     throw new LanyardError('login_failed', message);
   }
 
-  const standingAcr = asWords(standing.acr_values);
-  const acr = acrOf(standingAcr, asWords(acr_values), !fixed.includes('acr_values'));
-  const maxAges = [standing.max_age, max_age].map(asNumber).filter((age) => age !== undefined);
+  const defaultAcr = asWords(defaults.acr_values);
+  const acr = acrOf(defaultAcr, asWords(acr_values), !fixed.includes('acr_values'));
+  const maxAges = [defaults.max_age, max_age].map(asNumber).filter((age) => age !== undefined);
   // Only the app can say that a link is for another account. The query is anyone's to write.
   const switchesAccount = /select_account|create/.test(linked.prompt ?? '');
   const keepsScopes = (link.isStepUp || scopes !== undefined) && !switchesAccount;
   // A step-up that follows a session may replace the options' class because that session's user has met it.
-  const restsOnSession = link.followsSession && acr?.some((each) => standingAcr?.includes(each) === false);
+  const restsOnSession = link.followsSession && acr?.some((each) => defaultAcr?.includes(each) === false);
   const session = use.session?.provider === name ? use.session : undefined;
   return {
     provider: name,

@@ -6,10 +6,10 @@ import * as option from '../../support/options.js';
 import { KIB } from '../../transport/body.js';
 import { asWords } from '../../transport/spelling.js';
 import { authenticationChecks } from '../../verify/checks.js';
+import { type Header, isHtmx } from '../http/request-info.js';
 import { json, type Link } from '../http/responses.js';
 import type { Site } from '../http/site.js';
-import { type Header, isHtmx } from '../http/visit.js';
-import { checkAuthorizationParams, DEMANDING_PARAMS, parameters } from '../providers/settings.js';
+import { checkAuthorizationParams, parameters, RESTRICTING_PARAMS } from '../providers/settings.js';
 
 const MAX_LINK_LENGTH = KIB;
 
@@ -44,8 +44,8 @@ const linkShape = z.object({
   /** The route names no provider: `provider` is that of `session`. */
   followsSession: z.boolean().optional(),
 });
-/** How an earlier version sealed a guard's link, in the parameter `demands`. */
-const demandsShape = option.group(authenticationChecks);
+/** How an earlier version sealed a guard's link, in the parameter `requirements`. */
+const stepUpShape = option.group(authenticationChecks);
 const optionsShape = option.group({
   returnTo: z.string('must be a string').optional(),
   params: parameters.default({}),
@@ -55,11 +55,11 @@ const optionsShape = option.group({
 });
 
 /** What a route demands of a sign-in. */
-export type Demands = z.output<typeof demandsShape>;
+export type StepUp = z.output<typeof stepUpShape>;
 /** What a link holds sealed. */
 export type SealedLink = z.output<typeof linkShape>;
 
-function stepUp({ maxAge, acr }: Demands): SealedLink {
+function stepUpLink({ maxAge, acr }: StepUp): SealedLink {
   if (maxAge === undefined && !acr) return {};
   const params = {
     ...(maxAge !== undefined && { max_age: String(maxAge) }),
@@ -96,11 +96,11 @@ export class LoginLinks {
   /** Where a guard sends a visitor who has no session, or whose `session` falls short. */
   forGuard(
     returnTo: string,
-    wanted: Demands & { provider?: string; challenge?: string },
+    wanted: StepUp & { provider?: string; challenge?: string },
     session: Session | undefined,
   ): string {
     const { provider = session?.provider, challenge } = wanted;
-    const link = challenge ? { challenge, isStepUp: true } : stepUp(wanted);
+    const link = challenge ? { challenge, isStepUp: true } : stepUpLink(wanted);
     const isAboutSession = provider !== undefined && (link.isStepUp || provider !== session?.provider);
     return this.url(returnTo, {
       ...link,
@@ -111,9 +111,9 @@ export class LoginLinks {
   }
 
   /** A sign-in at which the provider asks who is there. A `prompt` in the options gives way to no plain query. */
-  anotherAccount(returnTo: string, provider: string | undefined, standingPrompt: string | undefined): Link {
-    const prompt = [...new Set([...(asWords(standingPrompt) ?? []), 'select_account'])].join(' ');
-    const url = standingPrompt
+  anotherAccount(returnTo: string, provider: string | undefined, defaultPrompt: string | undefined): Link {
+    const prompt = [...new Set([...(asWords(defaultPrompt) ?? []), 'select_account'])].join(' ');
+    const url = defaultPrompt
       ? this.url(returnTo, { provider, params: { prompt } })
       : this.#site.url('login', { returnTo: this.#site.returnPath(returnTo), provider, prompt });
     return { url, text: 'Sign in with another account' };
@@ -123,7 +123,8 @@ export class LoginLinks {
   read(query: URLSearchParams): SealedLink {
     const open = (name: string) => this.#sealer.open('url', name, query.get(name));
     return (
-      linkShape.safeParse(open('wishes')).data ?? stepUp(demandsShape.safeParse(open('demands')).data ?? {})
+      linkShape.safeParse(open('wishes')).data ??
+      stepUpLink(stepUpShape.safeParse(open('demands')).data ?? {})
     );
   }
 }
@@ -138,7 +139,7 @@ export function readLoginOptions(given: unknown = {}): {
   const warnings = option.unsetWarnings(
     'loginUrl',
     given,
-    DEMANDING_PARAMS.map((name) => `params.${name}`),
+    RESTRICTING_PARAMS.map((name) => `params.${name}`),
   );
   // They travel in a cookie.
   if (Buffer.byteLength(JSON.stringify(link)) <= MAX_LINK_LENGTH) return { returnTo, link, warnings };

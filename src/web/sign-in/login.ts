@@ -1,14 +1,14 @@
 import { hasCode } from '../../errors.js';
 import { type ErrorPageParts, loginFailed } from '../http/error-pages.js';
 import { forwardedHost } from '../http/hosts.js';
+import { type Header, isHtmx, isPrefetch, requestInfoOf } from '../http/request-info.js';
 import { redirect } from '../http/responses.js';
 import type { Site } from '../http/site.js';
-import { type Header, isHtmx, isPrefetch, visitOf } from '../http/visit.js';
 import type { Attempts } from './attempts.js';
 import { chooser } from './chooser.js';
 import { intentOf } from './intent.js';
 import { type LoginLinks, loginRequired } from './login-url.js';
-import { giveUpSilently, QUIET_SECONDS, quietFlag } from './silent.js';
+import { COOLDOWN_SECONDS, giveUpSilently, silentCooldown } from './silent.js';
 import { sessionFor, startSignIn } from './start.js';
 import { confirmSwitch, isAskedFor, type SwitchParts, sessionTag, wouldSwitch } from './switching.js';
 
@@ -28,7 +28,7 @@ function moveToSite(site: Site, header: Header, query: URLSearchParams): Respons
 
 export async function login(parts: Parts, request: Request): Promise<Response> {
   const { site, directory, links } = parts;
-  const { header } = visitOf(request);
+  const { header } = requestInfoOf(request);
   // An error status makes the browser throw the prefetch away, and ask again on a real click. Nor can htmx follow
   // a redirect to the provider.
   const query = new URL(request.url).searchParams;
@@ -40,7 +40,7 @@ export async function login(parts: Parts, request: Request): Promise<Response> {
   const { silent } = link;
   const returnTo = site.returnPath(query.get('returnTo'));
   const cookieHeader = request.headers.get('cookie');
-  const quiet = quietFlag(parts);
+  const cooldown = silentCooldown(parts);
   let name = directory.only ? undefined : (link.provider ?? query.get('provider') ?? undefined);
   try {
     const needsSession = silent || link.isStepUp || link.session || link.scopes?.length;
@@ -49,7 +49,7 @@ export async function login(parts: Parts, request: Request): Promise<Response> {
     if (current && link.scopes?.length && link.provider === undefined) name = current.provider;
     const connection = directory.only ?? (name ? await directory.find(name) : undefined);
     const isNeedless = current && (!link.scopes?.length || current.provider !== name);
-    if (silent && (!connection || isNeedless || quiet.isIn(cookieHeader)))
+    if (silent && (!connection || isNeedless || cooldown.isIn(cookieHeader)))
       return redirect('GET', site.absolute(returnTo));
     if (!connection) return chooser(site, query, directory.names);
 
@@ -63,11 +63,11 @@ export async function login(parts: Parts, request: Request): Promise<Response> {
     };
     const session = current?.provider === name ? current : undefined;
     const response = await startSignIn({ ...parts, connection }, request, intent, session);
-    if (silent) response.headers.append('set-cookie', quiet.set(QUIET_SECONDS));
-    else if (quiet.isIn(cookieHeader)) response.headers.append('set-cookie', quiet.clear());
+    if (silent) response.headers.append('set-cookie', cooldown.set(COOLDOWN_SECONDS));
+    else if (cooldown.isIn(cookieHeader)) response.headers.append('set-cookie', cooldown.clear());
     return response;
   } catch (error) {
-    if (silent) return giveUpSilently(site, parts.emit, error, returnTo, [quiet.set(QUIET_SECONDS)]);
+    if (silent) return giveUpSilently(site, parts.emit, error, returnTo, [cooldown.set(COOLDOWN_SECONDS)]);
     // An outage is no reason to ask for less. A link that is itself at fault is not offered again.
     const again = hasCode(error, 'login_failed')
       ? links.url(returnTo, { provider: name })

@@ -6,9 +6,10 @@ import { redirect } from '../http/responses.js';
 import type { Site } from '../http/site.js';
 
 /** How long a silent sign-in is not tried, after one has been and after a logout. */
-export const QUIET_SECONDS = 10 * 60;
+export const COOLDOWN_SECONDS = 10 * 60;
 
-export const quietFlag = ({ site, cookies }: Host): Flag => cookies.loginFlag('quiet', site.path('login'));
+export const silentCooldown = ({ site, cookies }: Host): Flag =>
+  cookies.loginFlag('quiet', site.path('login'));
 
 /** A silent sign-in that fails ends where it was going, anonymous. Only a fault of the app's set-up is reported. */
 export function giveUpSilently(

@@ -11,8 +11,8 @@ import type { Site } from '../http/site.js';
 import type { Connection } from '../providers/connection.js';
 import { isFrom } from '../providers/directory.js';
 import type { Attempts, Intent } from './attempts.js';
+import { defaultAuthorizationRequest } from './default-request.js';
 import { withPlainPrompt } from './intent.js';
-import { standingRequest } from './standing-request.js';
 import type { SwitchParts } from './switching.js';
 
 export interface StartParts {
@@ -34,11 +34,11 @@ export async function sessionFor(
 
 /** The scopes that an attempt asks for. `session` is the browser's, if it is from the same provider. */
 export function scopesOf(
-  standing: string[],
+  defaults: string[],
   { scopes = [], keepsScopes }: Intent,
   session: Session | undefined,
 ): string[] {
-  return [...new Set([...standing, ...((keepsScopes && session?.scopes) || []), ...scopes])];
+  return [...new Set([...defaults, ...((keepsScopes && session?.scopes) || []), ...scopes])];
 }
 
 /** Two values of the `claims` parameter as one (OpenID Connect Core 5.5). Where they clash, the app's own stands. */
@@ -71,16 +71,16 @@ export async function startSignIn(
     startedAt: Date.now(),
   };
 
-  const standing = await standingRequest(connection);
+  const defaults = await defaultAuthorizationRequest(connection);
   const { signInScopes, offlineAccessWarning } = await provider.profile();
-  const scopes = signInScopes(scopesOf([...standing.scopes, ...standing.apiScopes], intent, session));
+  const scopes = signInScopes(scopesOf([...defaults.scopes, ...defaults.apiScopes], intent, session));
   if (offlineAccessWarning && scopes.includes(OFFLINE_ACCESS))
     provider.warnOnce('offline_access', offlineAccessWarning);
   const { nonce, verifier, maxAge, acr, silent } = attempt;
   const parameters = new URLSearchParams({
-    ...standing.params,
+    ...defaults.params,
     ...intent.params,
-    ...(intent.challenge && { claims: bothClaims(standing.params.claims, intent.challenge) }),
+    ...(intent.challenge && { claims: bothClaims(defaults.params.claims, intent.challenge) }),
     ...(silent && { prompt: 'none' }),
     ...(maxAge !== undefined && { max_age: String(maxAge) }),
     ...(acr && { acr_values: acr.join(' ') }),
@@ -92,7 +92,7 @@ export async function startSignIn(
     code_challenge: digest(verifier),
     code_challenge_method: 'S256',
   });
-  for (const resource of standing.resources)
+  for (const resource of defaults.resources)
     if (!parameters.has('resource', resource)) parameters.append('resource', resource);
   debug?.(
     `sign-in: asking for "${scopes.join(' ')}", with the redirect_uri ${site.callbackUrl(name)}, and ${[...parameters.keys()].join(', ')}`,

@@ -3,9 +3,9 @@ import type { Session } from '../../session/session.js';
 import { digest } from '../../support/random.js';
 import { parseUrl } from '../../transport/urls.js';
 import type { Host } from '../http/hosts.js';
+import { requestInfoOf } from '../http/request-info.js';
 import { escapeHtml, linkTo, page } from '../http/responses.js';
-import { visitOf } from '../http/visit.js';
-import { type Directory, isFrom } from '../providers/directory.js';
+import { isFrom, type ProviderDirectory } from '../providers/directory.js';
 import type { SealedLink } from './login-url.js';
 
 /**
@@ -14,7 +14,7 @@ import type { SealedLink } from './login-url.js';
  */
 
 export interface SwitchParts extends Host {
-  directory: Directory;
+  directory: ProviderDirectory;
   sealer: BrowserSealer;
   sessionOf(cookieHeader: string | null | undefined): Promise<Session | undefined>;
 }
@@ -38,14 +38,14 @@ export function isAskedFor(
   const { site, sealer } = parts;
   const confirmed = new URL(request.url).searchParams.get('confirmed');
   if (confirmed && sealer.open('url', contextOf(parts, request, provider), confirmed)) return true;
-  const { header } = visitOf(request);
+  const { header } = requestInfoOf(request);
   const from = parseUrl(header('referer') ?? '')?.origin;
   switch (header('sec-fetch-site')) {
     // A service worker that passes a navigation on makes it its own, wherever it came from.
     case 'same-origin':
       return header('sec-fetch-mode') !== 'same-origin';
     case 'same-site':
-      return site.isSibling(from);
+      return site.isSpaOrigin(from);
     case 'cross-site':
       return false;
     // A bookmark, but also a link in a mail program. It may lead to a guarded page, and not straight to a sign-in.
@@ -53,7 +53,7 @@ export function isAskedFor(
       return link.session !== undefined && link.session === session?.id;
     // Browsers send fetch metadata only to secure origins.
     default:
-      return from === undefined || from === site.origin || site.isSibling(from);
+      return from === undefined || from === site.origin || site.isSpaOrigin(from);
   }
 }
 

@@ -1,6 +1,6 @@
+import type { Header, RequestInfo } from '../http/request-info.js';
 import { json } from '../http/responses.js';
 import type { Site } from '../http/site.js';
-import type { Header, Visit } from '../http/visit.js';
 import { isProxyAnswer, type ProxyAnswer } from './exchange.js';
 
 const PREFLIGHT_SECONDS = 600;
@@ -35,7 +35,7 @@ function readableBy<Answer extends Response | ProxyAnswer>(
 
 function preflight(site: Site, header: Header, method: string): Response {
   const origin = header('origin');
-  if (!site.isSibling(origin))
+  if (!site.isSpaOrigin(origin))
     return json(403, { error: 'forbidden', message: 'This origin is not among "spa.origins".' });
   const headers = {
     ...allowing(origin),
@@ -50,11 +50,11 @@ function preflight(site: Site, header: Header, method: string): Response {
 /** Lets the pages of `spa.origins` call a route with their cookies. Any other origin gets no CORS header. */
 export function withCors<Answer extends Response | ProxyAnswer>(
   site: Site,
-  { method, header }: Visit,
+  { method, header }: RequestInfo,
   serve: () => Promise<Answer>,
 ): Promise<Answer | Response> {
   const askedMethod = method === 'OPTIONS' && header('access-control-request-method');
   if (askedMethod) return Promise.resolve(preflight(site, header, askedMethod));
   const origin = header('origin');
-  return site.isSibling(origin) ? serve().then((answer) => readableBy(origin, answer)) : serve();
+  return site.isSpaOrigin(origin) ? serve().then((answer) => readableBy(origin, answer)) : serve();
 }

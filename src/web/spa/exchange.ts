@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
 import type { Caller } from '../../transport/relay/relay.js';
-import { type Visit, visitOf } from '../http/visit.js';
+import { type RequestInfo, requestInfoOf } from '../http/request-info.js';
 
 /**
  * The proxy's request and answer, in a form that is cheap to make both from Node's classes and from those of `fetch`.
@@ -9,7 +9,7 @@ import { type Visit, visitOf } from '../http/visit.js';
  */
 
 export interface ProxyRequest {
-  visit: Visit;
+  info: RequestInfo;
   body: AsyncIterable<Uint8Array> | null | undefined;
   caller: Caller;
 }
@@ -32,7 +32,7 @@ export function fromRequest(request: Request): ProxyRequest {
     hasLeft: () => request.signal.aborted,
     onLeave: (listener) => request.signal.addEventListener('abort', listener),
   };
-  return { visit: visitOf(request), body: request.body, caller };
+  return { info: requestInfoOf(request), body: request.body, caller };
 }
 
 /** Not `Readable.toWeb`, which on Node 20 reads thousands of chunks ahead. */

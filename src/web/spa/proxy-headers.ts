@@ -1,4 +1,4 @@
-import type { Header } from '../http/visit.js';
+import type { Header } from '../http/request-info.js';
 
 const CONTENT = 'content-type content-language content-disposition content-range content-encoding';
 const names = (text: string) => text.split(/\s+/);

@@ -9,11 +9,11 @@ const DOT_DOT = /(^|[/\\])\s*\.\s*\.\s*($|[/\\;?#])/;
 const ODD_ESCAPE = /%(c[01]%|e0%[89]|f0%8|u[\da-f]{4})/i;
 
 /** What some server takes for `..`: behind layers of escapes, look-alikes, spaces, a backslash or a `;parameter`. */
-function climbs(path: string, layers = 3): boolean {
+function hasTraversal(path: string, layers = 3): boolean {
   if (PLAIN.test(path)) return false;
   if (DOT_DOT.test(path) || ODD_ESCAPE.test(path) || /\p{Cc}/u.test(path)) return true;
   const decoded = percentDecode(path).normalize('NFKC');
-  return decoded !== path && (layers === 0 || climbs(decoded, layers - 1));
+  return decoded !== path && (layers === 0 || hasTraversal(decoded, layers - 1));
 }
 
 /** `undefined` for a path that would leave the target's. */
@@ -24,7 +24,7 @@ export function upstreamUrl(
 ): URL | undefined {
   const mount = [site.basePath + prefix, prefix].find((each) => isUnder(pathname, each));
   const rest = mount === undefined ? undefined : pathname.slice(mount.length);
-  if (rest === undefined || climbs(rest)) return undefined;
+  if (rest === undefined || hasTraversal(rest)) return undefined;
   return new URL(
     target.origin + (rest ? withoutLastSlash(target.pathname) + rest : target.pathname) + search,
   );

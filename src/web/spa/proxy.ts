@@ -4,9 +4,9 @@ import { LiveSession, type Session } from '../../session/session.js';
 import type { IncomingBody } from '../../transport/relay/incoming-body.js';
 import { describeUrl, parseUrl } from '../../transport/urls.js';
 import { type GuardParts, handlerError, userRefusal } from '../guards/user.js';
+import type { RequestInfo } from '../http/request-info.js';
 import { json, methodNotAllowed } from '../http/responses.js';
 import type { Site } from '../http/site.js';
-import type { Visit } from '../http/visit.js';
 import type { ProxyAnswer, ProxyRequest } from './exchange.js';
 import { bodyToSend } from './proxy-body.js';
 import { downloadUnlessSafe, headersFromApi, headersToApi } from './proxy-headers.js';
@@ -25,10 +25,10 @@ interface Parts extends GuardParts {
 const brokenOff = () => json(400, { error: 'invalid_request', message: 'The request broke off.' });
 
 /** A page on another site cannot set a header without asking first. Nor is it believed if a CORS middleware lets it. */
-function isFromOurPage(site: Site, { method, header }: Visit): boolean {
+function isFromOurPage(site: Site, { method, header }: RequestInfo): boolean {
   const origin = header('origin');
   const isSameOrigin = header('sec-fetch-site') === 'same-origin';
-  if (origin && origin !== site.origin && !site.isSibling(origin) && !(origin === 'null' && isSameOrigin))
+  if (origin && origin !== site.origin && !site.isSpaOrigin(origin) && !(origin === 'null' && isSameOrigin))
     return false;
   if (header('x-csrf') === '1') return true;
   // For images, downloads and event streams, which can set none.
@@ -63,7 +63,7 @@ async function forward(
   rule: ProxyRule,
   url: URL,
   session: Session,
-  { visit: { method, header }, body: given, caller }: ProxyRequest,
+  { info: { method, header }, body: given, caller }: ProxyRequest,
 ): Promise<Response | ProxyAnswer> {
   const body = given ? await bodyToSend(given) : undefined;
   if (body === 'broken off') return brokenOff();
@@ -102,8 +102,8 @@ export async function proxy(
   request: ProxyRequest,
 ): Promise<Response | ProxyAnswer> {
   const { site } = parts;
-  const { method, target, header } = request.visit;
-  if (!isFromOurPage(site, request.visit)) {
+  const { method, target, header } = request.info;
+  if (!isFromOurPage(site, request.info)) {
     return json(403, {
       error: 'forbidden',
       message: "Send this from one of the app's pages, with the header X-CSRF: 1.",
@@ -112,13 +112,13 @@ export async function proxy(
   const url = upstreamUrl(site, rule, new URL(site.origin + target));
   if (!url) return json(400, { error: 'invalid_request', message: 'This path leads out of the API.' });
   // A sign-in leads back to the page. Coming from the provider, a link to the API would be refused as cross-site.
-  const visit = { method, header, target: header('referer') ?? site.home };
+  const info = { method, header, target: header('referer') ?? site.home };
   let session: Session | undefined;
   try {
     session = await parts.sessionOf(header('cookie'));
-    const refusal = userRefusal(parts, visit, session, {}) ?? methodRefusal(rule, method);
+    const refusal = userRefusal(parts, info, session, {}) ?? methodRefusal(rule, method);
     return refusal ?? (await forward(site, rule, url, session as Session, request));
   } catch (error) {
-    return request.caller.hasLeft() ? brokenOff() : handlerError(parts, visit, session, error);
+    return request.caller.hasLeft() ? brokenOff() : handlerError(parts, info, session, error);
   }
 }

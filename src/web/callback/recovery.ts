@@ -2,11 +2,11 @@ import { hasCode, LanyardError } from '../../errors.js';
 import type { Link } from '../http/responses.js';
 import type { Site } from '../http/site.js';
 import type { Connection } from '../providers/connection.js';
+import type { Attempt, Intent } from '../sign-in/attempts.js';
+import { withPlainPrompt } from '../sign-in/intent.js';
+import type { LoginLinks } from '../sign-in/login-url.js';
+import { refusesPrompt } from '../sign-in/start.js';
 import { isAboutAccount } from './admission.js';
-import type { Attempt, Intent } from './attempts.js';
-import { withPlainPrompt } from './intent.js';
-import type { LoginLinks } from './login-url.js';
-import { refusesPrompt } from './start.js';
 
 /** What to ask the provider for in place of an attempt that failed, where the user need not be bothered. */
 export async function restartOf(

@@ -1,9 +1,9 @@
 import { LanyardError } from '../../errors.js';
 import type { Provider } from '../../provider/provider.js';
 import { ExpiringMap } from '../../support/expiring-map.js';
-import type { Need } from './need.js';
+import type { RefreshRequest } from './refresh-request.js';
 
-const TURNS = 6;
+const MAX_REFUSALS = 6;
 const WINDOW_MS = 60_000;
 
 const ONE_TOKEN =
@@ -12,10 +12,10 @@ const ONE_TOKEN =
   '"audience", and their plain URLs in "apis".';
 
 /** Notices APIs that take turns killing each other's tokens, and puts an end to it. */
-export class Rivalry {
+export class RefreshLoopGuard {
   readonly #warnOnce: Provider['warnOnce'];
   /** By session: the overtaken tokens that were refused in a row, and when. */
-  readonly #turns = new ExpiringMap<{ refused: Map<string, number>; expiresAt: number }>(10_000);
+  readonly #refusals = new ExpiringMap<{ refused: Map<string, number>; expiresAt: number }>(10_000);
 
   constructor(warnOnce: Provider['warnOnce']) {
     this.#warnOnce = warnOnce;
@@ -26,22 +26,22 @@ export class Rivalry {
   }
 
   /** Before an overtaken token is renewed for a 401. Throws if that would only be the next turn. */
-  admit(need: Need): void {
+  beforeRefresh(request: RefreshRequest): void {
     const now = Date.now();
-    const refused = this.#turns.get(need.id)?.refused ?? new Map<string, number>();
-    const token = `${need.api?.key} ${need.generation}`;
+    const refused = this.#refusals.get(request.id)?.refused ?? new Map<string, number>();
+    const token = `${request.api?.key} ${request.generation}`;
     if (refused.has(token)) return;
     const [first] = refused;
-    if (first && refused.size >= TURNS) {
+    if (first && refused.size >= MAX_REFUSALS) {
       this.warn();
       if (now - first[1] < WINDOW_MS) throw new LanyardError('invalid_config', ONE_TOKEN);
       refused.delete(first[0]);
     }
-    this.#turns.set(need.id, { refused: refused.set(token, now), expiresAt: now + 10 * WINDOW_MS });
+    this.#refusals.set(request.id, { refused: refused.set(token, now), expiresAt: now + 10 * WINDOW_MS });
   }
 
   /** An overtaken token has worked, so this provider kills none. */
   clear(id: string): void {
-    this.#turns.delete(id);
+    this.#refusals.delete(id);
   }
 }

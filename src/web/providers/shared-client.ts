@@ -1,6 +1,6 @@
-import type { AtTwins } from '../../session/layer.js';
+import type { ForwardLogout } from '../../session/layer.js';
 import { type Connection, isSameClient } from './connection.js';
-import type { Directory } from './directory.js';
+import type { ProviderDirectory } from './directory.js';
 
 /**
  * Twins are names in `providers` that have one issuer and client. The provider knows them as one client and reports a
@@ -8,7 +8,7 @@ import type { Directory } from './directory.js';
  */
 
 /** A thousand customers may share a client, and a logout must not cost a store read for each. */
-const MAX_OPEN_TWINS = 20;
+const MAX_OPEN_PROVIDERS = 20;
 
 /**
  * Anyone can copy an issuer and a client id into a customer's entry, along with a key set of their own. So a twin
@@ -27,19 +27,19 @@ function hasSameKeys(from: Connection, to: Connection): boolean {
  * The store tells which twins have sessions to end. Those in use here are told as well, for a sign-in that is under way
  * and for sessions that an earlier version stored.
  */
-export async function atTwins(
-  directory: Directory,
+export async function forwardLogout(
+  directory: ProviderDirectory,
   from: Connection,
-  ...[names, action]: Parameters<AtTwins>
+  ...[names, action]: Parameters<ForwardLogout>
 ) {
-  const isTwin = (other: Connection | undefined): other is Connection =>
+  const sharesClient = (other: Connection | undefined): other is Connection =>
     other !== undefined && other.name !== from.name && isSameClient(from, other) && hasSameKeys(from, other);
-  const open = directory.open().filter(isTwin).slice(-MAX_OPEN_TWINS);
+  const open = directory.open().filter(sharesClient).slice(-MAX_OPEN_PROVIDERS);
   const all = new Set([...names.map((name) => name ?? directory.original), ...open.map(({ name }) => name)]);
   const results = await Promise.allSettled(
     [...all].map(async (name) => {
-      const twin = await directory.find(name);
-      if (isTwin(twin)) await action(twin.layer.logouts);
+      const target = await directory.find(name);
+      if (sharesClient(target)) await action(target.layer.logouts);
     }),
   );
   for (const result of results) if (result.status === 'rejected') throw result.reason;
@@ -47,7 +47,7 @@ export async function atTwins(
 
 /** The connections among `names` that are `connection` under another spelling. */
 export async function otherSpellings(
-  directory: Directory,
+  directory: ProviderDirectory,
   connection: Connection,
   names: (string | undefined)[],
 ): Promise<Connection[]> {

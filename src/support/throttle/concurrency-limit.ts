@@ -1,4 +1,4 @@
-import type { Outcome } from './breaker.js';
+import type { Outcome } from './circuit-breaker.js';
 
 const MIN = 8;
 const MAX = 64;
@@ -8,7 +8,7 @@ const PROBE_INTERVAL_MS = 5_000;
  * A cap on requests in flight. It starts low, so that a server that stalls catches few, and rises only while the
  * server keeps answering and others are waiting.
  */
-export class Cap {
+export class ConcurrencyLimit {
   readonly #stallMs: number;
   readonly #inFlight = new Set<{ startedAt: number }>();
   #limit = MIN;

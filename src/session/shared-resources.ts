@@ -16,7 +16,7 @@ import { CLOSING_PATIENCE_MS, WriteRetrier } from './refresh/write-retrier.js';
 /** After `close()`, revocations that met an outage get this long. */
 const REVOCATION_PATIENCE_MS = 10_000;
 
-export interface HostSettings extends Lifetime {
+export interface SessionSettings extends Lifetime {
   store: Store;
   secrets: readonly [string, ...string[]];
   data: Schema<object> | undefined;
@@ -26,8 +26,8 @@ export interface HostSettings extends Lifetime {
 }
 
 /** What the session layers of all of an app's providers share, so that its bounds hold for the app as a whole. */
-export class SessionHost {
-  readonly settings: HostSettings;
+export class SharedResources {
+  readonly settings: SessionSettings;
   readonly store: Store;
   readonly probe: StoreProbe;
   readonly sealer: Sealer;
@@ -41,7 +41,7 @@ export class SessionHost {
   /** What requests have left running, the logouts that wait for the store, and the revocations that wait for a provider. */
   readonly work = { running: new Background(), held: new Background(), retrying: new Background() };
 
-  constructor(settings: HostSettings, emit: Emit) {
+  constructor(settings: SessionSettings, emit: Emit) {
     this.settings = settings;
     this.store = guarded(settings.store);
     this.probe = new StoreProbe(this.store, emit);

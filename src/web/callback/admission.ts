@@ -4,7 +4,7 @@ import type { SignIn } from '../../session/layer.js';
 import { digest } from '../../support/random.js';
 import type { Connection } from '../providers/connection.js';
 import type { ConnectionSettings } from '../providers/settings.js';
-import type { Attempt } from './attempts.js';
+import type { Attempt } from '../sign-in/attempts.js';
 
 const NO_REFRESH_TOKEN =
   'The provider gave no refresh token, so API calls and checks will stop when the access token expires. Set refreshTokens: true. ' +

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
-import { LanyardError } from '../errors.js';
-import { followingFailovers, isNodeRedisCluster } from './redis-cluster.js';
+import { LanyardError } from '../../errors.js';
+import { followingFailovers, isNodeRedisCluster } from './cluster.js';
 
 export interface NodeRedis {
   evalSha(sha: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>;
@@ -13,7 +13,7 @@ export interface IoRedis {
 }
 
 /** What tells one kind of client from another. */
-interface Marks {
+interface ClientTraits {
   evalSha?: unknown;
   evalsha?: unknown;
   createScript?: unknown;
@@ -66,19 +66,19 @@ function refuse(reason: string): never {
 }
 
 function driverFor(client: NodeRedis | IoRedis): Driver {
-  const marks = (client ?? {}) as Marks;
-  if (typeof marks.evalSha === 'function') {
+  const traits = (client ?? {}) as ClientTraits;
+  if (typeof traits.evalSha === 'function') {
     // In legacy mode, node-redis 4 has its promises under `v4`. The wrapper of later versions hides its client.
-    if (marks.options?.legacyMode && marks.v4) return nodeRedis(marks.v4);
-    if (Object.hasOwn(marks, 'EVALSHA') && !Object.hasOwn(marks, 'sendCommand'))
+    if (traits.options?.legacyMode && traits.v4) return nodeRedis(traits.v4);
+    if (Object.hasOwn(traits, 'EVALSHA') && !Object.hasOwn(traits, 'sendCommand'))
       refuse('not what legacy() returns. Pass the client that you called it on.');
     return nodeRedis(client as NodeRedis);
   }
-  if (typeof marks.evalsha !== 'function') refuse('not a URL or a promise.');
-  if (typeof marks.createScript === 'function')
+  if (typeof traits.evalsha !== 'function') refuse('not a URL or a promise.');
+  if (typeof traits.createScript === 'function')
     refuse("not @upstash/redis. Give one of them the database's rediss:// URL.");
-  return marks.isCluster && marks.options?.enableAutoPipelining
-    ? ioRedisUnpipelined(marks as IoRedisCluster)
+  return traits.isCluster && traits.options?.enableAutoPipelining
+    ? ioRedisUnpipelined(traits as IoRedisCluster)
     : ioRedis(client as IoRedis);
 }
 
@@ -107,5 +107,5 @@ export function evaluator(client: NodeRedis | IoRedis): Evaluate {
 }
 
 export function isCluster(client: NodeRedis | IoRedis): boolean {
-  return isNodeRedisCluster(client) || Boolean((client as Marks).isCluster);
+  return isNodeRedisCluster(client) || Boolean((client as ClientTraits).isCluster);
 }

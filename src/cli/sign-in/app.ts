@@ -33,7 +33,7 @@ function clientAuthOf(form: URLSearchParams, headers: Headers): Grant['clientAut
   return form.has('client_assertion') ? 'private_key_jwt' : 'none';
 }
 
-type Recording = Pick<Trial, 'grants' | 'clientAuths'>;
+type Recording = Pick<DoctorApp, 'grants' | 'clientAuths'>;
 
 function recording({ grants, clientAuths }: Recording, stop?: AbortSignal): Fetch {
   return async (url, init) => {
@@ -52,7 +52,7 @@ function listen(server: Server, port: number, host: string): Promise<void> {
   return new Promise((resolve, reject) => server.once('error', reject).listen(port, host, resolve));
 }
 
-export class Trial {
+export class DoctorApp {
   readonly grants: Grant[] = [];
   /** Each way in which some endpoint has taken the client's credentials. */
   readonly clientAuths = new Set<Grant['clientAuth']>();
@@ -122,7 +122,7 @@ export class Trial {
   }
 
   async #serve(): Promise<void> {
-    const app = lanyard(this.auth, async (req, res) => {
+    const listener = lanyard(this.auth, async (req, res) => {
       if (!req.auth) return send(res, page(404, 'Nothing is here', '<p>Open the link in your terminal.</p>'));
       await send(
         res,
@@ -134,7 +134,7 @@ export class Trial {
     // A browser may take `localhost` for either address. The first must work, and the second may not exist.
     const hosts = hostname.endsWith('localhost') ? ['127.0.0.1', '::1'] : [hostname.replace(/^\[|\]$/g, '')];
     for (const [index, host] of hosts.entries()) {
-      const server = createServer((req, res) => this.#track(app(req, res)));
+      const server = createServer((req, res) => this.#track(listener(req, res)));
       this.#servers.push(server);
       await listen(server, Number(port || 80), host).catch((error: unknown) => {
         if (index > 0 && systemCode(error) !== 'EADDRINUSE') return;

@@ -3,7 +3,7 @@ import type { ApiGrant } from '../../outgoing/api-table.js';
 import { type SessionRecord, slotOf } from '../records/format.js';
 
 /** A session's access token that a caller wants replaced. */
-export interface Need {
+export interface RefreshRequest {
   id: string;
   /** Without one, it is the token of the sign-in. */
   api: ApiGrant | undefined;
@@ -12,10 +12,10 @@ export interface Need {
   isCheck?: boolean;
 }
 
-export const slotName = ({ id, api }: Pick<Need, 'id' | 'api'>) => (api ? `${id} ${api.key}` : id);
+export const slotName = ({ id, api }: Pick<RefreshRequest, 'id' | 'api'>) => (api ? `${id} ${api.key}` : id);
 
 /** Whether the record has a newer token for this very API. A refresh for another meets no need but its own. */
-export function isMet({ api, generation }: Need, record: SessionRecord): boolean {
+export function hasNewerToken({ api, generation }: RefreshRequest, record: SessionRecord): boolean {
   return slotOf(record, api?.key).generation !== generation;
 }
 

@@ -3,7 +3,7 @@ import { parseUrl } from '../../transport/urls.js';
 export type Header = (name: string) => string | null | undefined;
 
 /** What a guard reads of a request. */
-export interface Visit {
+export interface RequestInfo {
   method: string;
   /** The path and query. */
   target: string;
@@ -16,7 +16,7 @@ export function nodeHeader(headers: object): Header {
   return (name) => (all[name] ?? (name === 'host' ? all[':authority'] : undefined))?.toString();
 }
 
-export function visitOf({ method, url, headers }: Request): Visit {
+export function requestInfoOf({ method, url, headers }: Request): RequestInfo {
   return {
     method,
     target: url.slice(url.indexOf('/', 'https://'.length)),
@@ -61,6 +61,6 @@ export function loadsPage(header: Header): boolean {
   return asksForPage(header) && !isPrefetch(header);
 }
 
-export function isNavigation({ method, header }: Visit): boolean {
+export function isNavigation({ method, header }: RequestInfo): boolean {
   return (method === 'GET' || method === 'HEAD') && loadsPage(header);
 }

@@ -4,7 +4,7 @@ import { ExpiringMap } from '../../support/expiring-map.js';
 const LOOP_MS = 10_000;
 
 /** Keeps a handler that always throws `login_required` from sending its user round the provider for ever. */
-export class Restarts {
+export class SignInLoopGuard {
   readonly #recent = new ExpiringMap<{ at: number; expiresAt: number }>(10_000);
 
   /** False if this session is itself the result of such a sign-in, a moment ago. */

@@ -1,7 +1,7 @@
-import { batched } from './batched.js';
-import type { Evaluate } from './redis-client.js';
-import { SCRIPTS } from './redis-scripts.js';
-import type { Store } from './store.js';
+import { batched } from '../batched.js';
+import type { Store } from '../store.js';
+import type { Evaluate } from './client.js';
+import { SCRIPTS } from './scripts.js';
 
 /** A script blocks the server while it runs. */
 const MAX_KEYS = 100;

@@ -14,7 +14,7 @@ export interface Outcome {
 }
 
 /** Decides when a server may be asked next: not while it is down or has said to wait, and no faster than it allows. */
-export class Breaker {
+export class CircuitBreaker {
   #openUntil = 0;
   #jitterMs = 0;
   #failures = 0;

@@ -5,20 +5,20 @@ import type { SignIn } from '../../session/layer.js';
 import type { Session } from '../../session/session.js';
 import { type ErrorPageParts, errorAnswer, loginFailed } from '../http/error-pages.js';
 import { readForm, single } from '../http/form.js';
+import { requestInfoOf } from '../http/request-info.js';
 import { noSuchProvider, redirect } from '../http/responses.js';
-import { visitOf } from '../http/visit.js';
 import { type Connection, isSameClient } from '../providers/connection.js';
-import type { Delivery } from '../providers/delivery.js';
 import { isFrom, nameIn } from '../providers/directory.js';
+import type { LogoutDelivery } from '../providers/logout-delivery.js';
+import { ATTEMPT_MS, type Attempt, type Attempts, hasExpired, type Intent } from '../sign-in/attempts.js';
+import { defaultAuthorizationRequest } from '../sign-in/default-request.js';
+import type { LoginLinks } from '../sign-in/login-url.js';
+import { giveUpSilently } from '../sign-in/silent.js';
+import { scopesOf, sessionFor, startSignIn } from '../sign-in/start.js';
+import { confirmSwitch, type SwitchParts, sessionTag, wouldSwitch } from '../sign-in/switching.js';
 import { admission } from './admission.js';
-import { ATTEMPT_MS, type Attempt, type Attempts, hasExpired, type Intent } from './attempts.js';
 import { relayedParameters, relayUrl } from './form-post-relay.js';
-import type { LoginLinks } from './login-url.js';
 import { AttemptExpired, nextStep, restartOf } from './recovery.js';
-import { giveUpSilently } from './silent.js';
-import { standingRequest } from './standing-request.js';
-import { scopesOf, sessionFor, startSignIn } from './start.js';
-import { confirmSwitch, type SwitchParts, sessionTag, wouldSwitch } from './switching.js';
 
 const NO_ATTEMPT =
   'The callback failed the "state" check: this sign-in did not start in this browser, or cookies are blocked. ' +
@@ -26,7 +26,7 @@ const NO_ATTEMPT =
 
 interface Parts extends ErrorPageParts, SwitchParts {
   connection: Connection;
-  delivery: Delivery;
+  delivery: LogoutDelivery;
   links: LoginLinks;
   attempts: Attempts;
   maxAge: number;
@@ -86,8 +86,8 @@ async function finish(
   // Whatever can fail without spending the code comes first, so that a reload can still succeed.
   if (!provider.trust.hmacKey) await provider.trust.keys.warmUp();
 
-  const standing = await standingRequest(connection);
-  const scopes = scopesOf(standing.scopes, attempt, await sessionToExtend(parts, request, attempt));
+  const defaults = await defaultAuthorizationRequest(connection);
+  const scopes = scopesOf(defaults.scopes, attempt, await sessionToExtend(parts, request, attempt));
   const cookie = await layer.signIn({
     ...attempt,
     ...replaced(parts, request),
@@ -97,7 +97,7 @@ async function finish(
     host: site.boundHost,
     scopes,
     // Entra ID refuses to redeem a code for the scopes of several APIs at once.
-    firstScope: standing.apiScopes.length > 0 ? scopes.join(' ') : undefined,
+    firstScope: defaults.apiScopes.length > 0 ? scopes.join(' ') : undefined,
     mergeUserinfo: settings.mergeUserinfo,
     admit: admission(connection, attempt, site.publicRequest(request)),
   });
@@ -169,5 +169,5 @@ export async function callback(
   if (found && !('error' in found)) return serve({ ...parts, connection: found }, request);
   const returnTo = attempts.silentReturnTo(single(relayedParameters(sealer, request), 'state'));
   if (returnTo) return redirect('GET', site.absolute(returnTo));
-  return found ? errorAnswer(emit, found.error, visitOf(request)) : noSuchProvider();
+  return found ? errorAnswer(emit, found.error, requestInfoOf(request)) : noSuchProvider();
 }

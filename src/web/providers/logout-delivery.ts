@@ -1,4 +1,4 @@
-import type { SessionRoot } from '../../session/layer.js';
+import type { AppSessions } from '../../session/layer.js';
 import { Backlog } from '../../support/backlog.js';
 import { Limiter } from '../../support/limiter.js';
 import { bytesOf, detached } from '../../support/quota.js';
@@ -6,7 +6,7 @@ import { sleepUnreferenced } from '../../support/waiting.js';
 import { KIB } from '../../transport/body.js';
 import { LOGOUT_TOKEN_MAX_AGE } from '../../verify/logout-token.js';
 import type { Connection } from './connection.js';
-import type { Directory } from './directory.js';
+import type { ProviderDirectory } from './directory.js';
 
 const MAX_HELD_LENGTH = 16 * KIB;
 const PAUSE_MS = 100;
@@ -21,17 +21,17 @@ interface Report {
 type Apply = (connection: Connection, text: string) => Promise<unknown>;
 
 /** Brings a logout to its provider. If the app's `providers` function fails, the logout is held until it works again. */
-export class Delivery {
-  readonly #directory: Directory;
-  readonly #root: Pick<SessionRoot, 'held' | 'quotas'>;
+export class LogoutDelivery {
+  readonly #directory: ProviderDirectory;
+  readonly #appSessions: Pick<AppSessions, 'held' | 'quotas'>;
   /** One for each name and kind, so that a name that keeps failing delays no other. */
   readonly #backlogs = new Map<string, Backlog<{ text: string; apply: Apply }>>();
   /** With `PAUSE_MS`, each kind costs a failing `providers` 100 calls a second at most. */
   readonly #lookUps = { token: new Limiter(10), sid: new Limiter(10), cookie: new Limiter(10) };
 
-  constructor(directory: Directory, root: Pick<SessionRoot, 'held' | 'quotas'>) {
+  constructor(directory: ProviderDirectory, appSessions: Pick<AppSessions, 'held' | 'quotas'>) {
     this.#directory = directory;
-    this.#root = root;
+    this.#appSessions = appSessions;
   }
 
   /** Gives whether there is such a provider. If that cannot be told, it holds the logout and throws. */
@@ -75,10 +75,10 @@ export class Delivery {
       if (connection) await apply(connection, text).catch(() => {});
     };
     return new Backlog(retry, {
-      quota: this.#root.quotas.unaddressed[kind],
+      quota: this.#appSessions.quotas.unaddressed[kind],
       patienceMs: LOGOUT_TOKEN_MAX_AGE * 1000,
       longestDelayMs: 2_000,
-      background: this.#root.held,
+      background: this.#appSessions.held,
       onEmpty: () => this.#backlogs.delete(key),
     });
   }

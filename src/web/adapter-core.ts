@@ -11,21 +11,21 @@ import {
 import { handlerError, signInUrl, userRefusal, verdictOn } from './guards/user.js';
 import { errorAnswer } from './http/error-pages.js';
 import type { Hosts } from './http/hosts.js';
-import type { Header, Visit } from './http/visit.js';
+import type { Header, RequestInfo } from './http/request-info.js';
 import { type Route, type RouteParts, routeAt } from './routes.js';
 
 /** All that an adapter does, beyond translating its framework's requests and responses. */
-export interface Kit {
+export interface AdapterCore {
   /** Any origin will do for building a `Request`: the routes go by its headers. */
   origin: string;
   /** The route for this request, if it is one of ours. */
-  route(visit: Visit): Route | undefined;
+  route(info: RequestInfo): Route | undefined;
   /** `routedHost` is the host that the framework routes by, where that may be another than the headers name. */
   session(header: Header, routedHost?: string): Promise<Session | undefined>;
   /** `undefined` lets the request through. */
-  refusal(visit: Visit, session: Session | undefined, requirements: Requirements): Response | undefined;
+  refusal(info: RequestInfo, session: Session | undefined, requirements: Requirements): Response | undefined;
   /** For a `LanyardError` that a handler has thrown. Anything else is thrown again. */
-  answerError(error: unknown, visit: Visit, session: Session | undefined): Response;
+  answerError(error: unknown, info: RequestInfo, session: Session | undefined): Response;
   /** With `signInUrl`, for a framework that refuses and redirects in its own way. */
   judge(session: Session | undefined, requirements: Requirements): Verdict;
   signInUrl(
@@ -43,12 +43,12 @@ export interface Kit {
 }
 
 /** Registered, so that an adapter and an `Auth` from two copies of this module still fit. */
-export const KIT = Symbol.for('lanyard-oidc.kit');
+export const ADAPTER_CORE = Symbol.for('lanyard-oidc.adapter-core');
 
-export function createKit(hosts: Hosts<RouteParts>, settled: () => Promise<void>): Kit {
+export function createAdapterCore(hosts: Hosts<RouteParts>, settled: () => Promise<void>): AdapterCore {
   const partsFor = (header: Header) => hosts.pick(header);
   const { first } = hosts;
-  const { directory, restarts } = first;
+  const { directory, loopGuard } = first;
   return {
     origin: first.site.origin,
     route({ target, header }) {
@@ -64,45 +64,48 @@ export function createKit(hosts: Hosts<RouteParts>, settled: () => Promise<void>
       const routed = routedHost === undefined ? undefined : hosts.named(routedHost);
       return parts.sessionOf(routed && routed.site.host !== parts.site.host ? undefined : header('cookie'));
     },
-    refusal: (visit, session, requirements) =>
-      userRefusal(partsFor(visit.header), visit, session, requirements),
-    answerError: (error, visit, session) => handlerError(partsFor(visit.header), visit, session, error),
+    refusal: (info, session, requirements) => userRefusal(partsFor(info.header), info, session, requirements),
+    answerError: (error, info, session) => handlerError(partsFor(info.header), info, session, error),
     judge: (session, requirements) => verdictOn(first, session, requirements),
     signInUrl(header, returnTo, session, requirements) {
       const parts = partsFor(header);
       return signInUrl(parts, parts.site.publicPath(returnTo), session, requirements);
     },
-    mayRestart: (session) => restarts.allows(session),
+    mayRestart: (session) => loopGuard.allows(session),
     providerAt: (issuer) =>
       directory.open().find(({ settings }) => settings.client.issuer === withoutLastSlash(issuer))?.name,
     settled,
   };
 }
 
-export function kitOf(auth: object): Kit {
-  const kit = (auth as { [KIT]?: Kit } | undefined)?.[KIT];
-  if (kit) return kit;
+export function coreOf(auth: object): AdapterCore {
+  const core = (auth as { [ADAPTER_CORE]?: AdapterCore } | undefined)?.[ADAPTER_CORE];
+  if (core) return core;
   throw new LanyardError('invalid_config', 'lanyard(auth) needs the result of createAuth(options).');
 }
 
-/** `requireUser` for every adapter. `kit` is the one that `lanyard(auth)` left on the request, and `cure` says what to do without one. */
+/** `requireUser` for every adapter. `core` is the one that `lanyard(auth)` left on the request, and `cure` says what to do without one. */
 export function userGuard(given: UserRequirements | undefined, cure = 'Put lanyard(auth) before it.') {
   const requirements = readUserRequirements(given);
-  return (kit: Kit | undefined, session: Session | undefined, visit: Visit): Response | undefined => {
-    if (kit) return kit.refusal(visit, session, requirements);
+  return (
+    core: AdapterCore | undefined,
+    session: Session | undefined,
+    info: RequestInfo,
+  ): Response | undefined => {
+    if (core) return core.refusal(info, session, requirements);
     throw new LanyardError('invalid_config', `requireUser() found no session middleware. ${cure}`);
   };
 }
 
-/** `handleErrors` for every adapter. Any error but a `LanyardError` is thrown again. An API alone has no `kit`, and reports through its `client`. */
+/** `handleErrors` for every adapter. Any error but a `LanyardError` is thrown again. An API alone has no `core`, and reports through its `client`. */
 export function answerError(
-  kit: Kit | undefined,
+  core: AdapterCore | undefined,
   session: Session | undefined,
-  visit: Visit,
+  info: RequestInfo,
   error: unknown,
   client?: Client,
 ): Response {
-  return kit ? kit.answerError(error, visit, session) : errorAnswer(emitterOf(client), error, visit);
+  return core ? core.answerError(error, info, session) : errorAnswer(emitterOf(client), error, info);
 }
 
 /** `sessionOf` for every adapter. */

@@ -6,7 +6,7 @@ const distinct = (values: (string | undefined)[]) => [
 ];
 
 /** The scopes and parameters that every sign-in asks this provider for. */
-export async function standingRequest({
+export async function defaultAuthorizationRequest({
   settings,
   apis,
   provider,
