@@ -57,7 +57,7 @@ interface Timed {
 
 export type Emit = (event: LanyardEvent) => void;
 
-/** Work that only the app starts, so that no visitor can cause its failure. */
+/** No visitor can make these fail, so the default log shows their failures whatever the status. */
 const OWN_WORK: readonly Operation[] = ['id_token', 'revalidation', 'revocation'];
 
 function describe(event: LanyardEvent, words?: string): string {
@@ -103,9 +103,7 @@ export function createEmitter(
 export function timed(emit: Emit): Emit {
   const started = performance.now();
   return (event) => {
-    const value = Math.round(performance.now() - started) / 1000;
-    // Programs compare the `login` event whole, so there it does not show among the fields.
-    emit(Object.defineProperty(event, 'duration', { value, enumerable: event.type !== 'login' }));
+    emit(Object.assign(event, { duration: Math.round(performance.now() - started) / 1000 }));
   };
 }
 

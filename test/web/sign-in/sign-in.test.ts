@@ -80,7 +80,9 @@ describe('finishing', () => {
     );
     expect(page.headers.get('cache-control')).toBe('no-store');
     expect(browser.cookies(BASE_URL)).toMatch(/^__Host-lanyard=[\w-]+$/);
-    expect(events).toEqual([{ type: 'login', sub: 'alice', sessionId: expect.any(String) }]);
+    expect(events).toEqual([
+      { type: 'login', sub: 'alice', sessionId: expect.any(String), duration: expect.any(Number) },
+    ]);
   });
 
   test('two tabs both finish, each at its own page', async () => {
