@@ -79,8 +79,9 @@ export function providerDetails({
 const operatorNotes = new WeakMap<LanyardError, { topic: string; line: string | undefined }>();
 
 /**
- * Marks an error with a status below 500 as one that the operator can mend, and that no passer-by can cause. The default
- * log then has it, once a minute for each `topic`. With `line`, it has that in place of the error's own words.
+ * Has the default log show an error that it would skip for its status below 500. Use it where the operator can fix the
+ * cause, and a visitor cannot produce it at will. It is logged once a minute for each `topic`. `line` replaces the
+ * error's message there.
  */
 export function forOperator<Thrown>(error: Thrown, topic: string, line?: string): Thrown {
   if (error instanceof LanyardError && !operatorNotes.has(error)) operatorNotes.set(error, { topic, line });

@@ -1,3 +1,9 @@
+/**
+ * The main entry point. `createAuth` (web/) adds sign-in and sessions to an app, and `createClient` (client/) is the
+ * protocol alone. Adapters, stores, the browser client and the mock issuer each have a subpath of their own.
+ * docs/internals/architecture.md shows how the folders fit together.
+ */
+
 export { type Client, createClient } from './client/client.js';
 export type { ClientOptions } from './client/options.js';
 export type { Metadata } from './discovery/metadata.js';

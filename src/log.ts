@@ -5,7 +5,7 @@ import { redacted } from './redaction.js';
 
 const INTERVAL_MS = 60_000;
 const MAX_KINDS = 500;
-/** A resolver may have any number of providers, so only a few get a line of each kind. */
+/** A `providers` function may give any number of providers, so only this many get a line of each kind in a minute. */
 const MAX_PROVIDERS = 5;
 const logged = new Map<string, { at: number; providers: Set<string | undefined> }>();
 
@@ -42,7 +42,10 @@ export function describeError({ message, providerMessage, cause }: LanyardError)
   return `${message}${said}${because ? ` Cause: ${because}` : ''}`;
 }
 
-/** `undefined` for an error that is the visitor's own affair. */
+/**
+ * The topic under which the default log shows an error. `undefined` if it is not shown, as a visitor may have caused
+ * it.
+ */
 export function logTopicOf(error: LanyardError): string | undefined {
   return operatorNoteOf(error)?.topic ?? (error.status >= 500 ? (error.providerError ?? '') : undefined);
 }

@@ -1,3 +1,9 @@
+/**
+ * The Express adapter, and the model for the others in this folder. An adapter only translates its framework's requests
+ * and responses: every decision is made by the `AdapterCore` of `web/adapter-core.ts`. The adapters for Express,
+ * Fastify and node:http share `node-bridge.ts`, which converts Node's classes to `Request` and `Response`.
+ */
+
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
@@ -28,10 +34,13 @@ declare global {
   }
 }
 
-/** It does not name `auth`, whose type comes from `Register`: that may refer to a function that mounts our middleware. */
+/**
+ * `auth` is left out on purpose. Its type comes from `Register`, which may refer to a function that mounts this
+ * middleware, and that would make the type circular.
+ */
 type Req = IncomingMessage & { originalUrl: string };
 type RequestWithAuth = Req & Express.Request;
-/** The kit goes in `locals`, as each property that is added to an Express request is slow. */
+/** The adapter core is kept in `res.locals`, since adding a property to an Express request is slow. */
 type Res = ServerResponse & { locals: object & { [ADAPTER_CORE]?: AdapterCore } };
 type Middleware = (req: Req, res: Res, next: (error?: unknown) => void) => void;
 

@@ -41,10 +41,10 @@ type Hook = (
 
 function passOn(reply: FastifyReply, { status, headers, body, isEventStream }: ProxyAnswer): void {
   if (isEventStream) reply.raw.once('pipe', () => reply.raw.flushHeaders());
-  // Fastify would close an HTTP/2 stream as if all were well.
+  // When the body breaks off, Fastify would end an HTTP/2 stream normally, and the client would take it for complete.
   if (body instanceof Readable)
     body.once('error', (error) => reply.raw.headersSent && reply.raw.destroy(error));
-  // Fastify would give bytes a type of its own, and a stream none.
+  // For an answer with no Content-Type, Fastify adds one to a buffer but not to a stream.
   const payload = isUint8Array(body) && !headers['content-type'] ? Readable.from([body]) : body;
   reply.code(status).headers(headers).send(payload);
 }
@@ -66,7 +66,7 @@ function answer(request: FastifyRequest, reply: FastifyReply, response: Response
   }
 }
 
-/** Hands a failure of `work` to Fastify. Nothing catches what a hook leaves running, so it must never reject. */
+/** Passes a failure of `work` to Fastify. It never rejects: nothing would catch that, and the process would end. */
 function run(request: FastifyRequest, done: Parameters<Hook>[2], work: Promise<void>): void {
   work.catch((error: Error) => {
     try {

@@ -21,7 +21,10 @@ declare module 'hono' {
 
 const CORE_VARIABLE = 'lanyard-oidc.adapter-core';
 
-/** A request may give a whole URL as its target, and then Hono's URL has that host, whatever `Host` says. */
+/**
+ * The host in Hono's URL, if it differs from `Host`. That happens when the request line holds a full URL, and Hono then
+ * routes by that URL.
+ */
 function otherHostInUrl({ url, headers }: Request): string | undefined {
   const host = url.split('/', 3)[2];
   return host === (headers.get('host') ?? host) ? undefined : host;
@@ -30,7 +33,10 @@ function otherHostInUrl({ url, headers }: Request): string | undefined {
 /** Keeps the headers that earlier middleware has set. */
 const send = (c: Context, response: Response) => c.newResponse(response.body, response);
 
-/** Hono keeps what was read, but a form only as its fields. It mends the `headers` that no longer describe it. */
+/**
+ * The body of a request that earlier middleware has read. Hono keeps a form only as parsed fields, so a form is encoded
+ * again, and `headers` are corrected to match.
+ */
 async function keptBody(req: Context['req'], headers: Headers): Promise<RequestInit['body']> {
   const type = headers.get('content-type') ?? '';
   if (/^application\/x-www-form-urlencoded/i.test(type))
@@ -50,13 +56,16 @@ async function unreadRequest({ req }: Context): Promise<Request> {
   return new Request(req.url, { method: req.method, headers, body, signal: req.raw.signal });
 }
 
-/** Hono's own error handler answers 500 to everything. One that the app has set keeps any other answer. */
+/**
+ * Hono's default error handler answers 500 to everything. This replaces that with the answer to a `LanyardError`. Any
+ * other status came from the app's own `onError`, and stays.
+ */
 function correctErrorAnswer(c: Context, client?: Client): undefined {
   if (!(c.error instanceof LanyardError) || c.res.status !== 500) return;
   const { body, headers } = c.res;
   if (c.error.code !== 'login_required') c.res = new Response(body, { status: c.error.status, headers });
   else {
-    // Hono would lay the old answer's headers over the new one's.
+    // Hono copies the old answer's headers over the new one's, which would drop our cookies.
     const answer = answerError(
       c.get(CORE_VARIABLE),
       c.get('auth'),

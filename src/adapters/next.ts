@@ -1,3 +1,9 @@
+/**
+ * The Next.js adapter. This file has what pages, actions and route handlers call. Under `next/`, `protect.ts` is the
+ * guard for `proxy.ts`, `runtime.ts` wraps the functions that come from Next.js itself, and `route.ts` and
+ * `unpacking.ts` make up for what Next.js changes in paths and in compressed answers.
+ */
+
 import type { Client } from '../client/client.js';
 import { hasCode, LanyardError } from '../errors.js';
 import type { AccessTokenChecks } from '../incoming/access-token.js';
@@ -61,8 +67,8 @@ export interface AppRouterAuth<Claims, Userinfo, Data = object> {
 }
 
 /**
- * Next.js answers an error with this digest with 403. Its own `forbidden()` would be a 500 without the experimental flag
- * `authInterrupts`, where this only leaves the page blank.
+ * Next.js answers 403 to an error with this digest. Its own `forbidden()` throws the same, but gives 500 unless the
+ * experimental flag `authInterrupts` is on. Without the flag, this error gives a blank 403.
  */
 function forbidden(): Error {
   const error = new LanyardError('insufficient_scope', 'The user does not have the role that this needs.');
@@ -83,7 +89,8 @@ function atFirstUse<Given extends object, Result>(
 export function lanyard<Claims extends object, Userinfo extends object, Data extends object>(
   given: Auth<Claims, Userinfo, Data> | (() => Auth<Claims, Userinfo, Data>),
 ): AppRouterAuth<Claims, Userinfo, Data> {
-  // Read the request before you call this. While Next.js prerenders, that is where it stops.
+  // Read the request's headers before calling `app()`. Prerendering stops at that read, so `next build` never makes the
+  // `Auth`.
   const app = atFirstUse(given, (auth) => ({ auth, core: coreOf(auth) }));
 
   async function serve(request: Request) {
@@ -116,10 +123,10 @@ export function lanyard<Claims extends object, Userinfo extends object, Data ext
   async function requireUser({ returnTo, ...rest }: UserRequirements & { returnTo?: string } = {}) {
     const requirements = readUserRequirements(rest);
     const session = await getSession();
-    const verdict = app().core.judge(session, requirements);
-    if (verdict === 'forbidden') throw forbidden();
-    if (verdict === 'unconfirmed') throw rolesUnconfirmed();
-    return session && verdict === 'pass' ? session : signIn(returnTo, session, requirements);
+    const decision = app().core.judge(session, requirements);
+    if (decision === 'forbidden') throw forbidden();
+    if (decision === 'unconfirmed') throw rolesUnconfirmed();
+    return session && decision === 'pass' ? session : signIn(returnTo, session, requirements);
   }
 
   return {

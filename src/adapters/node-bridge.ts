@@ -23,12 +23,12 @@ export function toRequest(req: IncomingMessage, res: ServerResponse, url: string
     if (!name.startsWith(':')) headers.set(name, String(value));
     else if (name === ':authority') headers.set('host', String(value));
   }
-  // A Request cannot be made with TRACE. No route of the sign-in takes it, or OPTIONS.
+  // A Request cannot have the method TRACE. The sign-in routes refuse OPTIONS with the same 405, so that stands in.
   const method = req.method === 'TRACE' ? 'OPTIONS' : req.method;
   const body = method === 'GET' || method === 'HEAD' ? undefined : bodyOf(req, headers);
   const left = new AbortController();
   const request = new Request(url, { method, headers, body, duplex: 'half', signal: left.signal });
-  // The listener also keeps the request alive, whose signal would otherwise stop following ours.
+  // The listener refers to `request` on purpose: once that is garbage-collected, its signal stops following ours.
   res.once('close', () => res.writableEnded || request.signal.aborted || left.abort());
   if (res.destroyed) left.abort();
   return request;
@@ -90,9 +90,9 @@ export async function send(res: ServerResponse, answer: Response | ProxyAnswer):
   closeIfUnread(res.req, res);
   const body = isProxied ? answer.body : answer.body && Readable.fromWeb(answer.body);
   if (!body) return void res.end();
-  // The headers go first: `end` alone would spoil the bytes of a Content-Disposition.
+  // Write the headers separately. With `end` alone, Node would encode a non-ASCII Content-Disposition twice.
   if (isUint8Array(body)) return void res.writeHead(answer.status).end(body);
   if (isProxied && answer.isEventStream) res.flushHeaders();
-  // When either side breaks off, the other is closed, and nobody is left to tell.
+  // If either side breaks off, `pipeline` closes the other. There is no client left to answer.
   await pipeline(body, res).catch(() => {});
 }

@@ -15,7 +15,7 @@ type Listener<Extra = object> = (req: IncomingMessage & Extra, res: ServerRespon
 
 type RequestWithAuth = IncomingMessage & { auth?: RegisteredSession; [ADAPTER_CORE]?: AdapterCore };
 
-/** There is no framework to catch an error, and left alone it would end the process. So this never rejects. */
+/** Answers a listener's error. It never rejects: there is no framework to catch that, and the process would end. */
 async function fail(
   req: RequestWithAuth,
   res: ServerResponse,
@@ -31,7 +31,7 @@ async function fail(
       );
   } catch (unexpected) {
     console.error(unexpected);
-    // With a reason of its own, since the listener may have left one that cannot be sent.
+    // The status text is given, since the listener may have set one that cannot be sent.
     if (!res.headersSent)
       return void res.writeHead(500, 'Internal Server Error', { 'content-length': 0 }).end();
   }
@@ -50,8 +50,9 @@ class WatchedPromise extends Promise<unknown> {
 }
 
 /**
- * Runs a guard and its listener. Without `lanyard`, an error is answered at once. Inside it, an error is thrown on, to
- * the app and then to `lanyard`, and is answered here only if the app has dropped the promise.
+ * Runs a guard and its listener, and makes sure that an error is answered. Outside `lanyard`, it is answered at once.
+ * Inside, the returned promise rejects, so that the app can catch it, or else `lanyard`. If the app neither awaits nor
+ * returns that promise, the error is answered here.
  */
 function guarded(req: RequestWithAuth, res: ServerResponse, work: () => unknown, client?: Client): unknown {
   if (!req[ADAPTER_CORE])

@@ -1,9 +1,10 @@
-import type { RegisteredBrowserSession } from '../web/auth.js';
-
 /**
- * The session as a page sees it. It asks `/auth/session`, and asks again when the tab is shown, when another tab
- * reports a change, and after a 401. This folder imports only types, so that nothing of the server reaches a page.
+ * The session as a page sees it. The client asks `/auth/session`, and asks again when the tab is shown, when another
+ * tab reports a change, and after a 401. `react.ts` makes a hook of its state. This folder imports only types, so that
+ * nothing of the server reaches a page.
  */
+
+import type { RegisteredBrowserSession } from '../web/auth.js';
 
 // The few globals of a page that are used here. The `dom` library would change the types of the server's code.
 declare const location: { origin: string; href: string; assign(url: string): void };
@@ -42,7 +43,7 @@ const SIGNED_OUT: SessionState = { status: 'signed_out' };
 const RETRY_MS = 5_000;
 const TIMEOUT_MS = 15_000;
 
-/** The server works `expiresAt` out anew for each answer, so it differs a little even when nothing has changed. */
+/** The server computes `expiresAt` for each answer, so a difference of a few seconds is no change. */
 function isSame({ expiresAt: end = '', ...one }: SessionState, { expiresAt = '', ...other }: SessionState) {
   return (
     JSON.stringify(one) === JSON.stringify(other) &&
@@ -87,7 +88,7 @@ export function createSessionClient({ baseUrl = '', routes }: SessionClientOptio
     const asking: Promise<void> = ask()
       .catch((error): SessionState => ({ ...state, status: 'unavailable', reason: String(error) }))
       .then((next) => {
-        // An answer that was overtaken may be from before a logout.
+        // Drop the answer if a later request has been sent, since it may be from before a logout.
         if (asking !== newest) return newest;
         if (next.status === 'unavailable') retry = setTimeout(checkIfShown, RETRY_MS);
         return set(next);
@@ -111,7 +112,8 @@ export function createSessionClient({ baseUrl = '', routes }: SessionClientOptio
     channel = new BroadcastChannel(`lanyard ${base()}`);
     channel.onmessage = async (event) => {
       await check();
-      // Where the server cannot be asked, the other tab is believed. Passing that on would start a loop.
+      // If the server cannot be asked, believe the other tab's logout. Do not broadcast it again, or the tabs would
+      // echo it for ever.
       if (state.status === 'unavailable' && Object(event).data === 'signed_out') set(SIGNED_OUT, true);
     };
     for (const type of ['focus', 'pageshow', 'visibilitychange', 'online'])
@@ -128,7 +130,8 @@ export function createSessionClient({ baseUrl = '', routes }: SessionClientOptio
     },
     fetch: call,
     signIn({ returnTo = location.href } = {}) {
-      // A page that signs in whenever it is signed out would cancel the visit that ends the provider's session.
+      // Do nothing just after `signOut`. A page that signs in whenever it is signed out would otherwise cancel the
+      // navigation to the provider's logout page.
       if (Date.now() - leftAt > RETRY_MS)
         location.assign(`${route('login')}?${new URLSearchParams({ returnTo })}`);
     },

@@ -29,7 +29,10 @@ async function probe(provider: Provider, changes: Partial<Credentials>) {
   return { said: describeAnswer(answer), isRefused: isBadClient(answer, profile) };
 }
 
-/** Some providers look at the code first, and would say the same to anyone. */
+/**
+ * Repeats the probe with wrong credentials. Some providers check the code before the client, and then an answer that
+ * does not change proves nothing.
+ */
 async function confirm(provider: Provider, clientAuth: Method, said: string): Promise<Finding[]> {
   const forged = isSecretMethod(clientAuth) ? { clientSecret: randomId() } : { clientId: randomId() };
   const wrong = await probe(provider, { clientAuth, ...forged });

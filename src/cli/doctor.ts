@@ -22,7 +22,7 @@ import { findingsOf } from './sign-in/report.js';
 const STOPPED = 130;
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
-/** What needs no user. Gives the provider, if its metadata could be had. */
+/** Runs the checks that need no sign-in. Gives the provider, unless discovery has failed. */
 async function checkProvider(
   findings: Findings,
   { options, hasClient }: DoctorArguments,
@@ -56,7 +56,10 @@ async function checkProvider(
   return provider;
 }
 
-/** The first signal lets it revoke what it has got. A second ends the process at once. */
+/**
+ * Signs the operator in and reports on it. The first Ctrl+C stops that and revokes any tokens. A second ends the
+ * process at once.
+ */
 async function trySignIn(
   findings: Findings,
   provider: Provider,

@@ -1,4 +1,10 @@
 #!/usr/bin/env node
+/**
+ * The `lanyard` command. `mock.ts` runs the mock issuer, and `env-file.ts` saves its settings. `doctor.ts` runs the
+ * checks in `check-*.ts`, and with `--sign-in` a real sign-in (`sign-in/`). Each check gives findings, which
+ * `findings.ts` collects and prints.
+ */
+
 import { LanyardError, systemCode } from '../errors.js';
 import { doctor } from './doctor.js';
 import { mock } from './mock.js';

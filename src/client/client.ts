@@ -1,3 +1,9 @@
+/**
+ * `createClient`: the protocol without cookies or a store. This file only ties the layers below into the public
+ * `Client`. `options.ts` checks the options, which `createAuth` shares, and `private-key.ts` reads the key for
+ * `private_key_jwt`.
+ */
+
 import type { Metadata } from '../discovery/metadata.js';
 import { hasCode, LanyardError, providerDetails } from '../errors.js';
 import { createEmitter, type Emit, timed } from '../events.js';
@@ -49,7 +55,7 @@ export interface Client<Claims = object, Userinfo = object> {
 
 const EMITTER = Symbol.for('lanyard-oidc.emitter');
 
-/** For a failure that has no app around it to report to: the client's `onEvent`, or else the default log. */
+/** Where an API without `createAuth` reports a failure: to the client's `onEvent`, or else to the default log. */
 export const emitterOf = (client: Client | undefined): Emit =>
   (client as { [EMITTER]?: Emit } | undefined)?.[EMITTER] ?? createEmitter();
 

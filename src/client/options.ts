@@ -68,7 +68,10 @@ export interface ClientOptions<Claims = object, Userinfo = object> {
 
 const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, 'HS256'];
 
-/** Where a preset puts its own profile among the options. Registered, so that two copies of this module agree. */
+/**
+ * The key under which a preset passes its own profile among the options. See `copies.ts` for why it is a registered
+ * symbol.
+ */
 export const PRESET_PROFILE = Symbol.for('lanyard-oidc.profile');
 
 export const clientShape = {

@@ -27,7 +27,8 @@ export async function fetchDocument(
   if (answer.ok && answer.json !== undefined) {
     throw new LanyardError('invalid_response', `${describeUrl(url)} did not give a JSON object. ${fix}`);
   }
-  // A proxy in front of a provider that is restarting answers with any status, as does a wrong address.
+  // This counts as an outage whatever the status, since a proxy before a restarting provider may give any. It may also
+  // be a wrong address, so the message says that too.
   const error = outage(answer, answer.ok ? ' without usable JSON' : '');
   if (answer.status < 429) error.message += ` If it lasts: ${fix}`;
   throw error;

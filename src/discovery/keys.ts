@@ -14,7 +14,9 @@ import type { Discovery } from './metadata.js';
 const MAX_AGE_MS = 24 * 60 * 60_000;
 const REFETCH_INTERVAL_MS = 5_000;
 
-/** What jose needs to choose and import a key, without the empty and odd fields that would make it pass one over. */
+/**
+ * The JWK without empty or oddly spelled fields, for which jose would skip the key. Empty if it is not for verifying.
+ */
 function tidy({ kid, key_ops, ...fields }: Record<string, unknown>): JWK[] {
   const operations = asList(key_ops);
   if (operations?.length && !operations.includes('verify')) return [];
@@ -59,7 +61,10 @@ export class Keys {
     return kid !== undefined && this.#kids.has(kid);
   }
 
-  /** The usable signing keys for an accepted `alg`: all without a `kid` to go by, and for an unknown one the unnamed. */
+  /**
+   * The keys to try for a token with this `alg` and `kid`. With no `kid`, that is all of them. With an unknown `kid`,
+   * it is those that were published without one.
+   */
   matching(alg: string, kid?: string): Promise<PublishedKey[]> {
     const wanted = this.has(kid) ? kid : undefined;
     const name = kid === undefined ? alg : `${alg} ${wanted ?? ''}`;
@@ -94,7 +99,10 @@ export class KeySet {
     return this.#keys.get();
   }
 
-  /** Fails only for an outage. A provider that signs with HS256 has no key set, and the verifier says so better. */
+  /**
+   * Loads the keys ahead of their use, and throws only for an outage. Any other fault, such as a provider with no key
+   * set, gets a clearer message from the verifier.
+   */
   async warmUp(): Promise<void> {
     try {
       await this.current();
@@ -103,17 +111,20 @@ export class KeySet {
     }
   }
 
-  /** For a token that the provider itself just handed over. No outsider can cause these, or use them up. */
+  /** Fetches the keys now. It is for a token that came from the token endpoint, so no outsider can cause it. */
   refetch(): Promise<Keys> {
     return this.#keys.reload();
   }
 
-  /** For a token that anyone could have sent. Within the interval, the last outcome stands, failure included. */
+  /**
+   * Fetches the keys at most once in 5 s, for a token that anyone could have sent. Within that time, the last result is
+   * repeated, even a failure.
+   */
   refetchSparingly(): Promise<Keys> {
     if (!this.#lastRefetch || Date.now() - this.#lastRefetch.at >= REFETCH_INTERVAL_MS) {
       this.#lastRefetch = { at: Date.now(), keys: this.refetch() };
     }
-    // Not the refetched keys themselves: a later load may have withdrawn one of them.
+    // Give the current keys, and not those of that fetch: a later load may have withdrawn one.
     return this.#lastRefetch.keys.then(() => this.current());
   }
 }

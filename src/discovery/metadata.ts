@@ -1,3 +1,9 @@
+/**
+ * What the provider publishes. This file loads its discovery document, and `keys.ts` its signing keys. Both fetch
+ * through `document.ts`, and keep the result in a `Cached`, which serves the last good copy through an outage.
+ * `issuer.ts` checks that the document is the configured issuer's.
+ */
+
 import { LanyardError, quoted } from '../errors.js';
 import type { Emit } from '../events.js';
 import { profileOfMetadata } from '../profiles/index.js';

@@ -1,3 +1,9 @@
+/**
+ * The preset for Eurofurence Identity: a function from an app's options to the same options with Identity's filled in.
+ * `claims.ts` has the schemas of its claims, and `scopes.ts` the known scopes. How Identity behaves is in
+ * `profiles/vendors/eurofurence.ts`.
+ */
+
 import * as z from 'zod';
 import { type ClientOptions, PRESET_PROFILE } from '../client/options.js';
 import { locateIssuer } from '../discovery/issuer.js';

@@ -1,3 +1,9 @@
+/**
+ * Checks an access token that a caller has sent to the app's API. `introspector.ts` asks the provider about it, or
+ * `jwt-access-token.ts` verifies it as a JWT. `token-kind.ts` refuses ID and refresh tokens. This file then compares
+ * the token with what the API requires: audience, client, scopes and role.
+ */
+
 import type * as z from 'zod';
 import { issuerNames } from '../discovery/issuer.js';
 import { LanyardError } from '../errors.js';
@@ -52,7 +58,7 @@ type ReadChecks = z.output<typeof shape> & {
   warnings: string[];
 };
 
-/** A guard reads its requirements once, and passes them with each token. */
+/** Marks requirements that have been validated, so that a guard can pass them with each token at no cost. */
 const ALREADY_READ = Symbol.for('lanyard-oidc.requirements');
 
 export function readRequirements(owner: string, given: unknown): ReadChecks & AccessTokenChecks {
@@ -77,7 +83,7 @@ export function readRequirements(owner: string, given: unknown): ReadChecks & Ac
 
 const refuse = refusal('access token');
 
-/** What only an introspection needs. The same is checked of a JWT as it is verified. */
+/** Checks the kind and the issuer of an introspected token. A JWT gets the same checks as it is verified. */
 export async function checkIntrospected(
   provider: Provider,
   token: string,

@@ -27,7 +27,8 @@ export class Introspector {
   async introspect(token: string): Promise<Introspection> {
     checkTokenSize(token);
     const cacheMs = this.#provider.settings.introspectionCache * 1000;
-    // Without the cache, calls are not shared either: one that began before a revocation must not answer one after it.
+    // With the cache off, concurrent calls are not shared either: a call that began before a revocation must not answer
+    // a request that came after it.
     if (cacheMs === 0) return introspect(this.#provider, token);
 
     const key = digest(token);

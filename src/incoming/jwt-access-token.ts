@@ -7,7 +7,7 @@ import { isAccessJwt } from './token-kind.js';
 
 const refuse = refusal('access token');
 
-/** What introspection would say of a JWT access token, had it not been revoked. */
+/** Verifies a JWT access token, and gives its claims in the shape of an introspection. It cannot see a revocation. */
 export async function readJwtAccessToken(provider: Provider, jwt: string): Promise<TokenInfo> {
   // An access token is never signed with the client secret, and `algorithms` is about this client's own tokens.
   const trust = { ...provider.trust, hmacKey: undefined, algorithms: undefined };
@@ -33,7 +33,7 @@ export async function readJwtAccessToken(provider: Provider, jwt: string): Promi
   });
 }
 
-/** In milliseconds. Unverified, so good only for keeping something less long. */
+/** A JWT's `exp` in milliseconds. It is not verified, so use it only to shorten the life of a cache entry. */
 export function peekExpiry(token: string): number | undefined {
   const { exp } = peekPayload(token);
   return typeof exp === 'number' ? exp * 1000 : undefined;

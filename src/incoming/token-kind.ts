@@ -30,7 +30,10 @@ export async function isAccessJwt(provider: Provider, headerType: unknown, claim
   return (await provider.profile()).isAccessJwt(claims);
 }
 
-/** Where the answer names no kind, only an audience keeps other kinds out. */
+/**
+ * If the introspection does not name the token's kind, the token is accepted only where the API checks an audience,
+ * which other kinds of token do not have.
+ */
 export async function isAccessIntrospection(
   provider: Provider,
   token: string,

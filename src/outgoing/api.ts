@@ -1,3 +1,10 @@
+/**
+ * Calls to APIs with an access token, for sessions and services alike. This file is the `fetch` and `json` that the app
+ * gets. `api-table.ts` says which token may go to which address, `token-source.ts` decides when a token is renewed, and
+ * `retrying-fetch.ts` sends the call and replays it after a 401. A service's token comes from `granted-token.ts`, and a
+ * session's from `session/refresh/`.
+ */
+
 import { isUint8Array } from 'node:util/types';
 import { LanyardError } from '../errors.js';
 import type { Provider } from '../provider/provider.js';
@@ -23,7 +30,10 @@ export interface ApiClient {
   accessToken(): Promise<AccessToken>;
 }
 
-/** The source of one API's own token, or with no grant that of the sign-in's. */
+/**
+ * Gives the token source for an API that has a token of its own. With `undefined`, it gives that of the sign-in's
+ * token.
+ */
 export type Sources = (grant: ApiGrant | undefined) => TokenSource;
 
 function statusError(url: URL, { status, headers }: Response): LanyardError {

@@ -18,7 +18,10 @@ export interface Call {
   replayable: boolean;
 }
 
-/** A `Request` shows every body as a stream. The Fetch standard refuses `no-cors` for those that really are one. */
+/**
+ * A `Request`'s body as bytes, which can be sent twice, unless it was made from a stream. `request.body` is a stream
+ * either way, but the Fetch standard refuses the mode `no-cors` only for a true stream, which tells them apart.
+ */
 async function bodyOf(request: Request): Promise<RequestInit['body']> {
   if (!request.body) return undefined;
   let copy: Request;
@@ -34,7 +37,10 @@ const CALLER_MAY_NOT_SET = new Set(['authorization', 'dpop']);
 
 const isStream = (body: unknown) => typeof body === 'object' && body !== null && Symbol.asyncIterator in body;
 
-/** What `fetch` would throw on. Its errors are never passed on, so these would otherwise look like an outage. */
+/**
+ * Describes a mistake in the call for which `fetch` would throw. We never pass on the errors of `fetch`, so it would
+ * otherwise be reported as an outage.
+ */
 function mistakeIn(method: string, { body, duplex }: RequestInit): string | undefined {
   if (!/^(?!(connect|trace|track)$)[\w!#$%&'*+.^`|~-]+$/i.test(method))
     return 'has a method that fetch cannot send';

@@ -29,7 +29,8 @@ export function grantedToken(
   const grant = async (isWanted: () => boolean) => {
     if (backoff && Date.now() < backoff.until) throw backoff.error;
     const permit = await provider.throttles.token.acquire('normal', isWanted);
-    // A quota on these tokens must not hold up sign-ins for long. The back-off below keeps to all of it.
+    // The provider's `Retry-After` may be for a quota on this kind of token, so it pauses sign-ins and refreshes for
+    // only 1 s. This token waits for all of it, by the back-off below.
     const release: Permit['release'] = (outcome) =>
       permit.release(outcome?.retryAfterMs ? { ...outcome, retryAfterMs: SHARED_PAUSE_MS } : outcome);
     const access = await request({ permit: { release }, dpopKey: state.dpopKey }).catch((error: unknown) => {

@@ -50,7 +50,10 @@ export class Narrowing {
     this.#own = own;
   }
 
-  /** Whether the token for a code must be exchanged before a plain API gets it. Most providers give it every scope. */
+  /**
+   * Whether the first token has other APIs' scopes, and so must be replaced by a refresh before a plain API gets it.
+   * Most providers give the first token every scope.
+   */
   isTooWide({ scopes }: Tokens, profile: Profile): boolean {
     return (
       profile.refreshNarrows &&
@@ -74,7 +77,8 @@ export class Narrowing {
     const foreign = this.#foreignScopes(api);
     const scopes = this.#scopesToName(api, session, profile);
     let result = await send(scopes);
-    // Scopes that the app did not name must not end a session or fail a call. Their refusal has not spent the token.
+    // If the provider refuses scopes that Lanyard chose and the app did not, send the refresh again without them. That
+    // refusal has not spent the token, and must not end the session.
     const isResent = scopes !== undefined && !api?.parameters.scope && mayBeAboutScopes(result);
     if (isResent) result = await send();
     if (result.outcome !== 'granted') return result;
@@ -100,7 +104,7 @@ export class Narrowing {
   ): void {
     const others = this.#others(api);
     if (others.length === 0) return;
-    // Unverified, which does for a warning.
+    // The audience is read unverified, which is good enough for a warning.
     const audiences = [
       ...(asList(peekPayload(access.token.reveal()).aud) ?? []),
       ...(audiencesOf(api).length > 0 && profile.refreshNarrows ? [] : this.#own.audience),
@@ -125,7 +129,10 @@ export class Narrowing {
     );
   }
 
-  /** While no API gets the token of the sign-in, it goes only to the provider and may be as wide as it likes. */
+  /**
+   * The other APIs, whose scopes and audience this token should not have. If no API gets the sign-in's token, it goes
+   * only to the provider, and may have them all.
+   */
   #others(api: ApiGrant | undefined): ApiGrant[] {
     return api || this.#hasPlainApi ? this.#grants.filter(({ key }) => key !== api?.key) : [];
   }

@@ -12,7 +12,7 @@ export type Send<Answer = Response> = (
   init: RequestInit & { headers: Record<string, string> },
 ) => Promise<Answer>;
 
-/** Whether an answer speaks against the token that was sent. */
+/** Whether an answer means that the access token was refused. */
 export type RefusesToken<Answer = Response> = (response: Answer, credential: Credential) => boolean;
 
 export const isUnauthorized = (response: Reply) => response.status === 401 && !asksForNonce(response);
@@ -37,7 +37,10 @@ function sendOnce<Answer extends Reply>(
   return sendWithProof(dpopKey, access.token, call, (proof) => sendWith({ ...proof, ...call.headers }));
 }
 
-/** Redirects are followed here, not by `fetch`: once a call has left its origin, the token stays behind for good. */
+/**
+ * Follows redirects itself, so that it decides where the token goes. Once a call has left its origin, no later hop gets
+ * the token, not even one that comes back.
+ */
 async function sendAndFollow<Answer extends Reply>(
   send: Send<Answer>,
   first: Call,

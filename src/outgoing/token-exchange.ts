@@ -10,7 +10,7 @@ import { TokenSource } from './token-source.js';
 
 const ACCESS_TOKEN = 'urn:ietf:params:oauth:token-type:access_token';
 const CAPACITY = 5_000;
-/** For a token whose expiry nobody will tell. */
+/** How long an exchanged token is kept if the expiry of the caller's token is unknown. */
 const UNKNOWN_LIFE_MS = 60_000;
 
 interface ExchangeRequest {

@@ -3,7 +3,7 @@ import type { DpopKey } from '../provider/dpop.js';
 import type { Access } from '../provider/grants.js';
 import { type Wait, within } from '../support/waiting.js';
 
-/** How long an origin that refused a brand-new token can cause no further renewal. */
+/** When an API refuses a token that was just renewed, its 401s cause no further renewal for this long. */
 export const PAUSE_MS = 30_000;
 /** How long a caller whose token still works waits for its successor. */
 const EARLY_WAIT_MS = 2_000;
@@ -13,12 +13,17 @@ const NEVER = Number.POSITIVE_INFINITY;
 export interface TokenState {
   access: Access;
   dpopKey: DpopKey | undefined;
-  /** Counts renewals. Some providers answer a refresh with the same access token, so that cannot tell. */
+  /**
+   * Counts renewals. Comparing tokens would not do, since some providers answer a refresh with the same access token.
+   */
   generation: number;
   renewable: boolean;
   /** Someone is renewing it now, so the provider may have killed it already. */
   renewing: boolean;
-  /** Another token has been obtained since, for a call or for a check, which at some providers kills this one. */
+  /**
+   * The session has been refreshed since, for another API's call or for a check. Some providers, such as Hydra, then
+   * invalidate this token.
+   */
   supersededBy?: 'call' | 'check';
 }
 
@@ -32,9 +37,9 @@ export interface RenewableToken {
   read(): Promise<TokenState>;
   /** Gives a successor of `stale`. Shared between callers. Once it has been sent, it runs on when they stop waiting. */
   renew(stale: TokenState, wait: Wait): Promise<TokenState>;
-  /** What to tell a caller that has waited too long, if it is not the provider that is slow. */
+  /** The error for a caller that has waited too long, if the cause is not a slow provider. */
   timeoutCause?(): LanyardError | undefined;
-  /** An overtaken token has worked, or a new one has been overtaken and refused. */
+  /** Reports whether a token still worked after another API's refresh. See `supersededBy`. */
   reportSuperseded?(outcome: 'survived' | 'killed'): void;
   pause(origin: string): Promise<void>;
   isPaused(origin: string): Promise<boolean>;
@@ -66,7 +71,10 @@ export class TokenSource {
     return this.#renew(state, this.#timeoutMs, signal);
   }
 
-  /** After a 401 for a fresh token. Unless a later renewal killed it, renewing does not help at this origin. */
+  /**
+   * Call this after a 401 for a token that was just renewed. Renewing again would not help at this origin, so it is
+   * paused, unless a later refresh explains the 401.
+   */
   async noteRefusal(refused: Credential, origin: string): Promise<void> {
     const state = await this.#token.read();
     if (state.generation !== refused.generation) return;
@@ -116,7 +124,8 @@ export class TokenSource {
       );
     };
     const state = await this.#token.renew(stale, (work) => within(work, ms, overdue, signal));
-    // One that an outage of the store held back may have expired meanwhile, and its refusal would prove nothing.
+    // If an outage of the store delayed the new token until it expired, it does not count as fresh: a 401 for it says
+    // nothing about the API.
     return { ...state, fresh: Date.now() < (state.access.expiresAt ?? NEVER) };
   }
 }

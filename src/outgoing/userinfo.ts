@@ -19,7 +19,7 @@ function mayBeAboutToken(answer: Answer): boolean {
 async function ask(provider: Provider, source: TokenSource): Promise<Answer> {
   const { http, discovery } = provider;
   const url = await discovery.endpoint('userinfo_endpoint');
-  // Each answer is read whole before it is judged, and its response stands for it.
+  // `refuses` needs the body but is given only the response, so each body is read at once and kept here.
   const answers = new WeakMap<Response, Answer>();
   const answerOf = (response: Response) => answers.get(response) as Answer;
   const send: Send = (target, init) =>

@@ -1,3 +1,9 @@
+/**
+ * A profile says what one vendor does differently. The rest of the library asks the provider's profile, and names no
+ * vendor. `profile.ts` defines the fields, `standard.ts` has a value for each, and a file in `vendors/` has only those
+ * that differ. This file lists the vendors, and chooses one by name, by issuer or by metadata.
+ */
+
 import { withoutLastSlash } from '../transport/urls.js';
 import type { Fields, Profile, Vendor } from './profile.js';
 import { standard } from './standard.js';
@@ -45,7 +51,7 @@ export function profileOfIssuer(issuer: string): Profile | undefined {
   return PROFILES.find((profile) => profile.issuer?.test(withoutLastSlash(issuer)));
 }
 
-/** Metadata that fits two vendors leaves a doubt. */
+/** Gives `standard` unless exactly one vendor fits. */
 export function profileOfMetadata(metadata: Fields): Profile {
   const [fitting = standard, ...others] = PROFILES.filter((profile) => profile.isMetadata?.(metadata));
   return others.length === 0 ? fitting : standard;
@@ -53,5 +59,8 @@ export function profileOfMetadata(metadata: Fields): Profile {
 
 const ALIASES = new Map(PROFILES.flatMap(({ issuerAliases = {} }) => Object.entries(issuerAliases)));
 
-/** An alias goes with its issuer, whichever profile is in use, so that choosing one relaxes nothing. */
+/**
+ * Another `iss` that is accepted for this exact issuer. It does not depend on the chosen profile, so that no profile
+ * can relax the issuer check.
+ */
 export const aliasOf = (issuer: string) => ALIASES.get(issuer);

@@ -1,8 +1,3 @@
-/**
- * A profile says what one vendor does differently. The rest of the library asks the provider's profile and names no
- * vendor. `standard` has every field, and a vendor's file has only those that differ. `index.ts` lists them all.
- */
-
 export type Fields = Readonly<Record<string, unknown>>;
 
 /** An answer of the token endpoint that gives no token. */
@@ -21,7 +16,10 @@ export interface Profile {
 
   /** Issuers that only this vendor can have, without a last slash. */
   issuer?: RegExp;
-  /** What only this vendor's metadata has. It is the provider's own word, so it decides only about that provider. */
+  /**
+   * Recognises the vendor by its metadata. A provider can write anything there, so the choice affects only that
+   * provider.
+   */
   isMetadata?(metadata: Fields): boolean;
   /** For one exact issuer, another value of `iss` that the vendor documents. */
   issuerAliases?: Readonly<Record<string, string>>;
@@ -47,7 +45,10 @@ export interface Profile {
   refreshKeepsScopes: readonly string[];
   /** A refresh can ask for another audience, or for fewer scopes. */
   refreshNarrows: boolean;
-  /** This code or refresh token will never work again. A wrong setting hits every session at once, so in doubt: no. */
+  /**
+   * Whether this code or refresh token will never work again. In doubt, answer no: a wrong setting hits every session
+   * at once, and must not end them.
+   */
   isDeadGrant(refusal: Refusal): boolean;
   /** The words of a refusal that is about the client's credentials. */
   blamesClient: RegExp;

@@ -7,7 +7,7 @@ import { hasIdTokenClaims, matches, rolesIn } from './rules.js';
  * several providers have been seen to do. An app replaces them with `profile` or `isAccessToken`.
  */
 
-/** A list, not a default: an error that we do not know must not sign anyone out. */
+/** Only these codes end a session. An error that we do not know must not sign anyone out. */
 const DEAD_GRANT = new Set([
   'invalid_scope',
   'invalid_token',
@@ -33,13 +33,13 @@ const blamesGrant = (words: string) =>
   ABOUT_GRANT.test(words) && !ABOUT_CLIENT.test(words) && !ABOUT_SET_UP.test(words);
 
 function isDeadGrant({ status, code, description, isEmpty }: Refusal): boolean {
-  // Glewlwyd.
+  // Glewlwyd answers a dead grant with an empty 400.
   if (status === 400 && isEmpty) return true;
   if (code === 'invalid_grant') return true;
   // LemonLDAP gives no reason.
   if (code === 'invalid_request') return status === 400 && (!description || blamesGrant(description));
   if (code === 'access_denied') return status !== 401 && blamesGrant(description);
-  // The last is said of a scope that the operator has taken from the client.
+  // "The client is not allowed" is about a scope that the operator has taken from the client, and not about the grant.
   return (
     DEAD_GRANT.has(code) && !ABOUT_CLIENT.test(description) && !/client is not allowed/i.test(description)
   );

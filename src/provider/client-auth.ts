@@ -30,8 +30,8 @@ export interface Credentials {
 }
 
 /**
- * RFC 6749, 2.3.1, in the one spelling that suits all. openid-client also escapes `-._~`, which providers
- * that do not decode then refuse.
+ * HTTP Basic, as RFC 6749, 2.3.1 encodes it. openid-client's own also escapes `-._~`, which breaks providers that do
+ * not decode the credentials.
  */
 function basic(clientId: string, clientSecret: string): ClientAuth {
   const encode = (text: string) =>

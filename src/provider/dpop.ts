@@ -51,7 +51,10 @@ export function asksForNonce(response: Reply): boolean {
   );
 }
 
-/** Has `send` make a request with a proof, and once more if the server wants a nonce in it. See request.ts. */
+/**
+ * Calls `send` with a DPoP proof, and once more if the server wants a nonce in it. openid-client makes the proofs, and
+ * is shown only a made-up response, for the reasons given in `request.ts`.
+ */
 export async function sendWithProof<Answer extends Reply>(
   key: DpopKey,
   token: AccessToken,

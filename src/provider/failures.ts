@@ -13,7 +13,7 @@ const BAD_CLIENT = new Set(['invalid_client', 'unauthorized_client']);
 const PREAMBLE = /^The request is missing a required parameter, .*?malformed\./;
 
 /** An answer as a profile judges it. */
-export function refusalOf(answer: Answer): Refusal {
+function refusalOf(answer: Answer): Refusal {
   const { json, status, text } = answer;
   const words = isObject(json) ? [json.error_description, json.error_hint] : [];
   const description = words.map(asText).join(' ').slice(0, 1000).replace(PREAMBLE, '').trim();
@@ -35,7 +35,10 @@ export function describeAnswer(answer: Answer): string {
   return oauthError(answer) ?? `HTTP ${answer.status}`;
 }
 
-/** Whether the token endpoint has said that what was presented will never work again. No outage says so. */
+/**
+ * Whether the token endpoint has said that the code or token will never work again. The status of an outage never
+ * counts.
+ */
 export function isDead(answer: Answer, rule: Profile['isDeadGrant']): boolean {
   return [200, 400, 401, 403].includes(answer.status) && rule(refusalOf(answer));
 }
@@ -46,7 +49,10 @@ export function isBareRefusal(answer: Answer): boolean {
   return status === 400 && (code || 'invalid_request') === 'invalid_request' && !description;
 }
 
-/** Some providers refuse credentials or a token in a few plain words. Any other text is from something in between. */
+/**
+ * Whether an answer seems to come from a proxy, and not from the provider. Text that is not JSON does, except for a 401
+ * or 403 in plain words, as some providers send.
+ */
 export function isProxyPage({ json, text, status }: Answer): boolean {
   if (json !== undefined || text.trim() === '') return false;
   return (status !== 401 && status !== 403) || text.trimStart().startsWith('<');
@@ -61,7 +67,7 @@ export function isBadClient(answer: Answer, profile: Profile): boolean {
   return code ? BAD_CLIENT.has(code) : answer.status === 403;
 }
 
-/** Any other refusal is an outage or the operator's fault. */
+/** The error for an answer that is not a dead grant: an outage, or a setting that the operator must fix. */
 export function providerFailure(answer: Answer, profile: Profile): LanyardError {
   const { status, url } = answer;
   const code = oauthError(answer) ?? '';

@@ -12,7 +12,10 @@ import { describeAnswer, isDead, oauthError, outcomeOf, providerFailure } from '
 import type { Provider } from './provider.js';
 import { type Build, type CallOptions, callProvider } from './request.js';
 
-/** A refresh outlasts its callers' `timeout`: the provider may have rotated, and a late answer is still good. */
+/**
+ * A refresh runs on after its callers' `timeout`. The provider may have rotated the refresh token, so a late answer
+ * must still be saved.
+ */
 export const REFRESH_TIMEOUT_MS = 60_000;
 export const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 export const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
@@ -66,7 +69,7 @@ function refreshLife(expiresIn: number | undefined): Tokens['refreshLife'] {
 type GrantType =
   'authorization_code' | 'refresh_token' | 'client_credentials' | typeof TOKEN_EXCHANGE | typeof JWT_BEARER;
 
-/** It travels in a link and a cookie, so it must be short. */
+/** The `claims` challenge in a refusal, if it is short enough to travel in a link and a cookie. */
 function challengeIn({ json }: Answer): string | undefined {
   const given = isObject(json) ? json.claims : undefined;
   const claims = typeof given === 'string' ? parseJson(given) : given;

@@ -1,3 +1,10 @@
+/**
+ * Every call to the provider is in this folder. This file makes the `Provider` that the others are given: its settings,
+ * metadata, keys, profile and throttles. `authorization.ts`, `grants.ts`, `introspection.ts`, `revocation.ts` and
+ * `end-session.ts` each serve one endpoint. They send through `request.ts`, prove the client by `client-auth.ts`, and
+ * have `failures.ts` say what a refusal means.
+ */
+
 import { debug } from '../debug.js';
 import { KeySet } from '../discovery/keys.js';
 import { Discovery, type DiscoverySettings, type Metadata } from '../discovery/metadata.js';
@@ -45,7 +52,10 @@ export interface Provider {
   profile(): Promise<Profile>;
   trust: Trust;
   secretMethods: SecretMethods;
-  /** What `discovery` and the key set work with. They outlive a change of options, and this follows it. */
+  /**
+   * What `discovery` and the key set send and report through. Both are kept when a `providers` function gives new
+   * options, and this object is then updated in place.
+   */
   current: Pick<Provider, 'http' | 'emit'>;
   /** One for each endpoint that many sessions may want at once, so that an outage of one does not close the other. */
   throttles: Record<'token' | 'revocation', Throttle>;

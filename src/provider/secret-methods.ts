@@ -56,7 +56,8 @@ export class SecretMethods {
     const second = await attempt(otherMethod(method));
     if (!isRefused) return second;
     const isBadRequest = oauthError(second) === 'invalid_request' && !isDead(second, profile.isDeadGrant);
-    // If one method was refused, an answer to the other that says too little must not pass for a dead grant.
+    // The first method was refused. If the second answer is vague too, give the first, so that a wrong secret is not
+    // taken for a dead grant.
     return isBadClient(second, profile) || isBareRefusal(second) || isBadRequest ? first : second;
   }
 }

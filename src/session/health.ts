@@ -37,7 +37,7 @@ export async function providerStatus(
   refresher: Pick<Refresher, 'inFlight'>,
   probe: boolean,
 ): Promise<Health['provider']> {
-  // Probes often give up after a second, and the provider must not be why.
+  // Readiness probes often time out after a second, so wait only half of that for the provider.
   const isDiscovered = !probe || (await works(() => discovery.metadata(), 500));
   const { isHealthy, queued } = throttles.token;
   return { ok: isDiscovered && isHealthy, refreshing: refresher.inFlight, queued };

@@ -1,3 +1,12 @@
+/**
+ * Sessions. This file builds the parts of this folder, and is all that `web/` sees of them, besides the `Session` of
+ * `session.ts`. An app has one `AppSessions`, which holds `shared-resources.ts`, and one `SessionLayer` for each
+ * provider.
+ *
+ * `sign-in/` creates a session's record, `records/` stores it, and `reader.ts` turns it into a `Session` for each
+ * request. `refresh/` renews its tokens, `checks/` its claims, and `logout/` ends it.
+ */
+
 import type { Emit } from '../events.js';
 import { Apis } from '../outgoing/api.js';
 import type { ApiEntry, ApiGrant } from '../outgoing/api-table.js';
@@ -37,7 +46,7 @@ export { awaitRevocations, challengeOf, LOGOUT_WAIT_MS, nameIn };
 export interface LayerSettings {
   /** The provider's name, where the app has several. */
   name: string | undefined;
-  /** Its sessions are stored as they were before it had a name. */
+  /** It is the app's only provider, or its `originalProvider`. Its cookies and store keys then hold no name. */
   isOriginal: boolean;
   /** Whether the app has stopped accepting this provider. */
   isWithdrawn: (() => boolean) | undefined;

@@ -7,11 +7,11 @@ import type { Checker } from './checks/checker.js';
 import { userClaims } from './checks/user-claims.js';
 import type { EndWatcher } from './logout/end-watcher.js';
 import type { ProviderLogouts } from './logout/provider-logout.js';
+import { sessionEnded } from './logout/session-ended.js';
 import type { OpenedRecord } from './records/cache.js';
 import { NO_DATA, type SessionData } from './records/data.js';
 import { isGoodOn } from './records/format.js';
 import type { Records, StoredRecord } from './records/records.js';
-import { sessionEnded } from './refresh/refresh-request.js';
 import type { Refresher } from './refresh/refresher.js';
 import { LiveSession, type Session, type SessionServices } from './session.js';
 
@@ -50,8 +50,8 @@ export class SessionReader {
   /** The hot path: one store read, and no provider call unless one is due. */
   async forRequest(cookie: string, host: string | undefined): Promise<Session | undefined> {
     const { records, checker, refresher } = this.#parts;
-    // A turn's requests go on together, when all of them have arrived. A busy process then does the same work many
-    // times in a row, which is much faster than going back and forth between sockets and sessions.
+    // Wait until all requests of this turn of the event loop have arrived. A busy process then does the same work many
+    // times in a row, which is much faster than switching between sockets and sessions.
     await nextImmediate();
     let stored = await records.readByCookie(cookie);
     if (stored && !isHere(stored, host)) return undefined;
@@ -61,7 +61,7 @@ export class SessionReader {
         'session: none, as the store has no record for the cookie. It has ended or expired, or is in another store',
       );
     if (!stored) return undefined;
-    // Also while it is withheld, or a fault at the provider could outlast its idle time.
+    // Slide the idle time of a withheld session too. Otherwise a long fault at the provider would let it expire.
     const endsAt = records.keepAlive(stored);
     if (!this.#isServed(stored)) return undefined;
     refresher.keepAlive(stored);
@@ -91,7 +91,10 @@ export class SessionReader {
     return isServed;
   }
 
-  /** A check that is due is started, and not waited for: if it refuses the user, that leaves a notice. */
+  /**
+   * For `session.ended()`: when the session will expire, or `undefined` if it has ended. A check that is due is started
+   * but not awaited. If it refuses the user, its notice wakes the watcher.
+   */
   async #endOf(id: string): Promise<number | undefined> {
     const { records, checker, isWithdrawn } = this.#parts;
     if (isWithdrawn?.()) return undefined;

@@ -78,7 +78,7 @@ export interface GuardFacts {
 
 const GUARD_FACTS = Symbol.for('lanyard-oidc.guard-facts');
 
-/** `undefined` for an object that only looks like a session. */
+/** `undefined` for an object that Lanyard did not make, such as a stub in an app's tests. */
 export function guardFactsOf(session: Session): GuardFacts | undefined {
   return (session as Partial<LiveSession>)[GUARD_FACTS]?.();
 }

@@ -25,7 +25,10 @@ export interface SessionSettings extends Lifetime {
   maxRoleAgeMs: number | undefined;
 }
 
-/** What the session layers of all of an app's providers share, so that its bounds hold for the app as a whole. */
+/**
+ * What the session layers of all of an app's providers share, so that each limit on memory and load holds for the app
+ * as a whole.
+ */
 export class SharedResources {
   readonly settings: SessionSettings;
   readonly store: Store;

@@ -52,7 +52,8 @@ export function memoryStore(options: { maxSessions?: number } = {}): Store {
     for (const index of indexes) keysByIndex.delete(index, key);
   };
   const sessions = new ExpiringMap<Entry>(maxSessions, unindex);
-  // Entries without an index or a value are short-lived, and have room of their own: a full store must still grant leases.
+  // Leases and markers, which lack an index or a value. They have room of their own, so that a store that is full of
+  // sessions can still refresh them.
   const markers = new ExpiringMap<Entry>(MAX_MARKERS, unindex);
 
   const live = (key: string, expected?: string) => {

@@ -1,3 +1,9 @@
+/**
+ * The Redis store. Each operation is a Lua script from `redis/scripts.ts`, and this file keeps entries and their
+ * indexes in step. `redis/client.ts` runs a script on any supported driver, `redis/reads.ts` batches reads, and
+ * `redis/cluster.ts` helps node-redis to follow a failover.
+ */
+
 import * as option from '../support/options.js';
 import { evaluator, type IoRedis, isCluster, type NodeRedis } from './redis/client.js';
 import { redisReads } from './redis/reads.js';

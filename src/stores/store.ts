@@ -1,4 +1,10 @@
 /**
+ * The stores. This file is the contract, and `memory.ts`, `redis.ts` (with `redis/`), `postgres.ts` and `sqlite.ts`
+ * implement it. The library uses a store only through `guarded.ts`, which adds a time limit and strips secrets from
+ * errors. `batched.ts` merges concurrent reads, and `sweeper.ts` deletes expired SQL rows.
+ */
+
+/**
  * Where sessions, leases and markers live. A store sees only hashed keys and sealed text.
  *
  * Each method must be atomic, and seen at once by every process. An entry whose time has run out, by the store's

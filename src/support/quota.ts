@@ -8,7 +8,10 @@ interface Entry extends Share {
   evict(): void;
 }
 
-/** The earliest may have come before a flood and the latest after it, so the one between them goes first. */
+/**
+ * The entry to evict. During a flood, a real entry is most likely the first (from before it) or the last (from after
+ * it), so take the middle one.
+ */
 const middleOf = <Item>(items: Item[]) => items[items.length >> 1];
 
 /**

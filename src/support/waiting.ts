@@ -102,7 +102,10 @@ export class Background {
 
 let immediate: Promise<void> | undefined;
 
-/** One promise for all who ask in a turn of the event loop, so that they go on together. */
+/**
+ * Resolves at the next `setImmediate`. All callers in one turn of the event loop share the promise, and so go on
+ * together.
+ */
 export function nextImmediate(): Promise<void> {
   immediate ??= new Promise<void>((resolve) => {
     // A fake timer in an app's tests would never fire, and so would stall every request.

@@ -1,3 +1,8 @@
+/**
+ * `lanyard-oidc/testing`. This file starts the mock issuer and gives a test its controls, and `mock/` has its
+ * endpoints. `sign-in.ts` walks through a sign-in without a browser, and `store-contract.ts` tests a custom store.
+ */
+
 import { LanyardError } from '../errors.js';
 import type { Auth } from '../web/auth.js';
 import type { LoginOptions } from '../web/sign-in/login-url.js';

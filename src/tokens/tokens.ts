@@ -1,3 +1,8 @@
+/**
+ * The three kinds of token, as classes that cannot be mixed up, and that print as "[access_token redacted]" and so on.
+ * The rest of the library holds tokens only in these, and calls `reveal()` at the last moment.
+ */
+
 import { shareAcrossCopies } from '../copies.js';
 import { LanyardError } from '../errors.js';
 

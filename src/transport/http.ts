@@ -1,3 +1,9 @@
+/**
+ * All outgoing HTTP. This file sends requests with a deadline, and turns failures into errors that hold no secret.
+ * `body.ts` reads answers within size limits, `spelling.ts` reads values that providers spell in odd ways, and
+ * `explanation.ts` makes a provider's error text safe to log. `relay/` streams the answers of `spa.proxy`.
+ */
+
 import { debug } from '../debug.js';
 import { LanyardError, systemCode } from '../errors.js';
 import { GRACE_MS, within } from '../support/waiting.js';
@@ -32,7 +38,10 @@ const isOnNext = () => Symbol.for('next-patch') in globalThis;
 
 let nodesFetch: unknown;
 
-/** As by a mock in the app's tests, which must then see every call. Node's own names undici in its source. */
+/**
+ * Whether something has replaced the global `fetch`, such as a mock in the app's tests, which must then see every call.
+ * Node's own is known by the word "undici" in its source.
+ */
 function isFetchReplaced(): boolean {
   if (fetch !== nodesFetch && /undici/i.test(String(fetch))) nodesFetch = fetch;
   return fetch !== nodesFetch && !isOnNext();
@@ -110,7 +119,7 @@ export class Http {
   async send(peer: Peer, url: URL, init: RequestInit, ms?: number): Promise<Response> {
     if (ms === undefined) {
       try {
-        // Neither follows a redirect. With the first, `fetch` keeps no copy of a stream body.
+        // Neither mode follows a redirect. A streamed upload uses 'error', in which `fetch` keeps no copy of the body.
         const redirect = init.window === null ? 'error' : 'manual';
         const signal = init.signal ?? signalForNext();
         const response = await (this.#fetch ?? fetch)(url.href, { ...init, signal, ...ALWAYS, redirect });

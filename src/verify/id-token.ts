@@ -14,7 +14,7 @@ interface TokenOrigin {
   refreshed?: boolean;
 }
 
-export const refuseIdToken = refusal('ID token');
+const refuseIdToken = refusal('ID token');
 
 /** The one verifier, for sign-in, refresh and `client.verifyIdToken` (OpenID Connect Core 3.1.3.7). */
 export async function verifyIdToken(
@@ -83,7 +83,10 @@ function checkAuthTime(authTime: unknown, maxAge: number, tolerance: number): vo
   }
 }
 
-/** The claims with no check at all: of a token that was verified before it was stored, or to find fault with. */
+/**
+ * An ID token's claims, unverified. Use it only on a token that was verified before it was stored, or to find a reason
+ * to refuse one.
+ */
 export function peekClaims(token: IdToken): Claims {
   return normaliseClaims(peekPayload(token.reveal()));
 }

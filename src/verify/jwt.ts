@@ -1,3 +1,9 @@
+/**
+ * Verifies what the provider has signed. `signature.ts` checks the signature with jose, and this file the issuer, the
+ * audience and the times. `id-token.ts`, `logout-token.ts` and `userinfo.ts` add the checks of their own kind of token.
+ * All take a `Trust` (`trust.ts`), and each failure names its check.
+ */
+
 import { issuerNames } from '../discovery/issuer.js';
 import { quoted } from '../errors.js';
 import { isObject } from '../support/schema.js';

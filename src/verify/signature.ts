@@ -18,7 +18,7 @@ export const ASYMMETRIC_ALGORITHMS: readonly string[] = [
 /** Two names of one algorithm (RFC 9864). */
 const canonical = (alg: string) => (alg === 'EdDSA' ? 'Ed25519' : alg);
 
-/** A provider's tokens nearly all have the same header. */
+/** The last header that was decoded. A provider's tokens nearly all have the same one. */
 let last: { text: string; header: JWSHeaderParameters } | undefined;
 
 export async function readHeader(jwt: string, refuse: Refuse): Promise<JWSHeaderParameters> {

@@ -3,18 +3,20 @@ import { LanyardError } from '../errors.js';
 import type { Session } from '../session/session.js';
 import { withoutLastSlash } from '../transport/urls.js';
 import {
+  type Decision,
   type Requirements,
   readUserRequirements,
   type UserRequirements,
-  type Verdict,
 } from './guards/requirements.js';
-import { handlerError, signInUrl, userRefusal, verdictOn } from './guards/user.js';
+import { decide, handlerError, signInUrl, userRefusal } from './guards/user.js';
 import { errorAnswer } from './http/error-pages.js';
 import type { Hosts } from './http/hosts.js';
 import type { Header, RequestInfo } from './http/request-info.js';
 import { type Route, type RouteParts, routeAt } from './routes.js';
 
-/** All that an adapter does, beyond translating its framework's requests and responses. */
+/**
+ * All that an adapter needs from an `Auth`. The adapter itself only translates its framework's requests and responses.
+ */
 export interface AdapterCore {
   /** Any origin will do for building a `Request`: the routes go by its headers. */
   origin: string;
@@ -27,7 +29,7 @@ export interface AdapterCore {
   /** For a `LanyardError` that a handler has thrown. Anything else is thrown again. */
   answerError(error: unknown, info: RequestInfo, session: Session | undefined): Response;
   /** With `signInUrl`, for a framework that refuses and redirects in its own way. */
-  judge(session: Session | undefined, requirements: Requirements): Verdict;
+  judge(session: Session | undefined, requirements: Requirements): Decision;
   signInUrl(
     header: Header,
     returnTo: string,
@@ -42,7 +44,10 @@ export interface AdapterCore {
   settled(): Promise<void>;
 }
 
-/** Registered, so that an adapter and an `Auth` from two copies of this module still fit. */
+/**
+ * Where an `Auth`, and a request that has passed `lanyard(auth)`, keep the core. See `copies.ts` for why it is a
+ * registered symbol.
+ */
 export const ADAPTER_CORE = Symbol.for('lanyard-oidc.adapter-core');
 
 export function createAdapterCore(hosts: Hosts<RouteParts>, settled: () => Promise<void>): AdapterCore {
@@ -66,7 +71,7 @@ export function createAdapterCore(hosts: Hosts<RouteParts>, settled: () => Promi
     },
     refusal: (info, session, requirements) => userRefusal(partsFor(info.header), info, session, requirements),
     answerError: (error, info, session) => handlerError(partsFor(info.header), info, session, error),
-    judge: (session, requirements) => verdictOn(first, session, requirements),
+    judge: (session, requirements) => decide(first, session, requirements),
     signInUrl(header, returnTo, session, requirements) {
       const parts = partsFor(header);
       return signInUrl(parts, parts.site.publicPath(returnTo), session, requirements);

@@ -1,3 +1,9 @@
+/**
+ * `createAuth`. `options.ts` declares its options, `settings.ts` checks them, and `wiring.ts` builds the parts from
+ * them. `routes.ts` maps a path to its handler in `sign-in/`, `callback/`, `logout/` or `spa/`, all of which work on
+ * `Request` and `Response`. Adapters reach those routes, and the `guards/`, through `adapter-core.ts`.
+ */
+
 import type { Client } from '../client/client.js';
 import type { Health, Sessions } from '../session/layer.js';
 import type { Session } from '../session/session.js';
@@ -114,7 +120,7 @@ export function createAuth(options: unknown): Auth {
       if (isRequest || hosts.nameIn(header)) return hosts.pick(header).sessionOf(cookie);
       return readSession(hosts.sessionCookieIn(cookie), undefined);
     },
-    // A resolver's providers are too many to ask.
+    // Metadata is not probed where `providers` is a function, as there may be thousands.
     health: () =>
       appSessions.health(
         directory.open().map(({ layer }) => layer),

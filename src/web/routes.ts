@@ -20,7 +20,7 @@ type PartsOf<Handler> = Handler extends (parts: infer Parts, request: Request, p
   ? Parts
   : never;
 
-/** All that the routes of one host need between them. Each declares its own share. */
+/** The union of what each route needs, for one host. Each route's file declares its own `Parts`. */
 export type RouteParts = { proxyRules: readonly ProxyRule[]; originHints: OriginHints } & GuardParts &
   PartsOf<typeof login> &
   PartsOf<typeof logout> &

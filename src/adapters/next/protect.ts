@@ -1,3 +1,8 @@
+/**
+ * `protect({ except })`, the guard for a Next.js `proxy.ts`. It lets open paths and Lanyard's own routes through,
+ * applies `requireUser`'s rules to all others, and tells the page its path and query in a header.
+ */
+
 import * as z from 'zod';
 import * as option from '../../support/options.js';
 import { isObject } from '../../support/schema.js';
@@ -17,7 +22,10 @@ export interface ProtectOptions extends UserRequirements {
 /** Tells `requireUser()` the path and query, which Next.js gives to no page. It is checked like any `returnTo`. */
 export const TARGET_HEADER = 'x-lanyard-target';
 
-/** Open pages need their scripts and images too. The optimizer asks for each image again, and that request is guarded. */
+/**
+ * Always open, since open pages need their scripts and images too. The image optimizer fetches each image with a new
+ * request, and that one is guarded.
+ */
 const ASSETS = ['/_next/static/*', '/_next/image'];
 
 const pattern = z
@@ -35,8 +43,9 @@ function openPaths(given: string[]): (path: string) => boolean {
 }
 
 /**
- * A server action is not let through on its word: anyone can send its header, to a route handler too. It is sent to sign
- * in as its own `requireUser()` would send it. After an HTTP redirect, the browser would post it to the login route.
+ * Sends a server action, or a form post, to sign in. Actions are guarded like any other request, because anyone can
+ * send the `Next-Action` header, also to a route handler. An action needs Next's own redirect header: after an HTTP
+ * redirect, the browser would post it to the login route.
  */
 function actionRefusal({ header }: RequestInfo, loginUrl: () => string): Response | undefined {
   if (header('next-action') != null) {

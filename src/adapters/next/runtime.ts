@@ -9,8 +9,9 @@ const isInNext = () => Boolean(process.env.NEXT_RUNTIME);
 /** The headers of the request that is being rendered. It does not return while Next.js is prerendering. */
 export async function currentHeaders(): Promise<Headers> {
   const headers = await (await import('next/headers')).headers();
-  // A prefetch may read headers, but not the clock or the store. `connection()` would say so too, but it throws under
-  // 'use cache: private'. Through `Reflect`, or a bundler would refuse the name where it is missing.
+  // A prefetch may read headers, but must stop before the clock or the store is read, and `io()` stops it.
+  // `connection()` would too, but throws under 'use cache: private'. Older versions lack `io`, and `Reflect.get` keeps
+  // a bundler from refusing the name there.
   if (isInNext()) await Reflect.get(await import('next/cache'), 'io')?.();
   return headers;
 }
@@ -21,7 +22,7 @@ export async function cookieSourceFor(request: Request): Promise<Request | Heade
   return isInNext() ? currentHeaders() : currentHeaders().catch(() => request);
 }
 
-/** A serverless host freezes the process after the response. A refresh that is still running must be saved first. */
+/** A serverless platform freezes the process after the response. This has it wait until a running refresh is saved. */
 export async function keepRunningUntil(settled: () => Promise<void>): Promise<void> {
   if (isInNext()) (await import('next/server')).after(settled);
 }

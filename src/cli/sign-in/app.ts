@@ -1,3 +1,8 @@
+/**
+ * `lanyard doctor --sign-in` runs a real app for one sign-in. This file is that app. `observe.ts` asks the provider
+ * about the resulting session, `report.ts` puts what it saw into words, and `advice.ts` into options.
+ */
+
 import { createServer, type Server } from 'node:http';
 import { lanyard } from '../../adapters/node.js';
 import { send } from '../../adapters/node-bridge.js';
@@ -13,11 +18,6 @@ import { asText } from '../../transport/spelling.js';
 import { type Auth, createAuth } from '../../web/auth.js';
 import { escapeHtml, page } from '../../web/http/responses.js';
 import type { AuthOptions } from '../../web/options.js';
-
-/**
- * `lanyard doctor --sign-in` runs a real app for one sign-in. This file is that app, `observe.ts` asks the provider about
- * the session, and `report.ts` and `advice.ts` say what was found.
- */
 
 const PATIENCE_MS = 10 * 60_000;
 
@@ -85,7 +85,7 @@ export class DoctorApp {
           this.warnings.push(describeError(event.error));
       },
       onError: (error, _request, { returnTo }) => {
-        // Without it, this is a stray request and not the sign-in that is awaited.
+        // Only the callback of our own sign-in has a `returnTo`. Anything else is a stray request.
         if (returnTo === undefined) return undefined;
         this.#finish(error);
         return page(
@@ -151,7 +151,10 @@ export class DoctorApp {
     void Promise.resolve(request).finally(() => this.#requests.delete(request));
   }
 
-  /** A callback that is under way is waited for, so that its tokens too are revoked, where a logout would revoke them. */
+  /**
+   * Stops the app and ends its sessions. It first waits for a callback that is under way, so that those tokens are
+   * revoked too.
+   */
   async close(revokesAtLogout: boolean): Promise<void> {
     for (const server of this.#servers) server.close();
     await Promise.all(this.#requests);

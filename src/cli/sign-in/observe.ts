@@ -92,7 +92,10 @@ async function introspection(
   }
 }
 
-/** Tries what an API could be set to, the stricter first. */
+/**
+ * Finds options for `requireToken` that accept the access token and refuse the other tokens. Stricter ones are tried
+ * first.
+ */
 async function workingRequirements(
   options: ClientOptions & { clientId: string },
   audiences: readonly string[],
@@ -117,7 +120,10 @@ async function workingRequirements(
   return undefined;
 }
 
-/** The one refresh is the session's own, so no token is spent twice. `isAlive` is set if some call took the first access token. */
+/**
+ * Refreshes once, through the session, so that no token is spent twice. `isAlive` tests whether the first access token
+ * still works, if there is a way to tell.
+ */
 async function refresh(
   app: DoctorApp,
   session: Session,

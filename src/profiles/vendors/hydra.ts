@@ -4,7 +4,7 @@ import { hasIdTokenClaims, matches, rolesIn, saysDeadGrant } from '../rules.js';
 /** Ory Hydra. Observed on 2.3.0. `token_inactive` is from the source of earlier versions. */
 export const hydra: Vendor = {
   name: 'hydra',
-  // The second is a client's setting, which only Hydra puts in its metadata.
+  // `userinfo_signed_response_alg` is a setting of a client, which only Hydra also puts in its metadata.
   isMetadata: ({ end_session_endpoint, userinfo_signed_response_alg }) =>
     matches(end_session_endpoint, /\/oauth2\/sessions\/logout$/) &&
     userinfo_signed_response_alg !== undefined,

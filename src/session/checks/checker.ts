@@ -1,3 +1,10 @@
+/**
+ * A check asks the provider whether it still accepts a user, and with which claims. This file decides when one is due,
+ * and saves its verdict. `sources.ts` asks the provider, `claim-updates.ts` applies the answers to the claims, and
+ * `refusals.ts` deals with a refused session. `user-claims.ts` and `roles.ts` read the result. All that a check knows
+ * is in the session's own record.
+ */
+
 import { debug } from '../../debug.js';
 import { hasCode, LanyardError, providerDetails } from '../../errors.js';
 import { reportAs, timed } from '../../events.js';
@@ -15,16 +22,13 @@ import { type ClaimRules, withUserinfo } from './claim-updates.js';
 import { endOrKeepWithheld } from './refusals.js';
 import { askUserinfo, CheckRun, isOutage, USERINFO_REFUSES, type Verdict } from './sources.js';
 
-/**
- * A check asks the provider whether it still accepts a user, and with which claims. This file decides when one is due,
- * and saves its verdict. `sources.ts` asks, `claim-updates.ts` says what the answers make of the claims, and
- * `refusals.ts` what becomes of a refused session. All that a check knows is in the session's own record.
- */
-
 /** How long a request waits for the verdict. A slower one holds for the requests after it. */
 const WAIT_MS = 2_000;
 const RETRY_MS = 30_000;
-/** After a sign-in that could not reach userinfo. Later, its answer would say little about the sign-in. */
+/**
+ * If userinfo was down at sign-in, requests keep asking it for this long. A later answer could no longer stand for what
+ * it would have said then.
+ */
 const FIRST_ANSWER_MS = 60 * 60_000;
 
 interface Parts {
@@ -41,14 +45,17 @@ interface Parts {
   everyMs: number | undefined;
 }
 
-/** When the record's verdict was asked for. The sign-in is the first. */
+/** When the check behind the record's verdict began. Before any check, it is the time of the sign-in. */
 const askedAtOf = ({ createdAt, checkedAt, withheldAt }: SessionRecord) =>
   withheldAt ?? checkedAt ?? createdAt;
 
 export class Checker {
   readonly #parts: Parts;
   readonly #everyMs: number;
-  /** The brief wait for each check under way. It stays until the check ends, so later requests do not wait anew. */
+  /**
+   * For each check under way, a promise that settles after `WAIT_MS` at most. It stays here until the check ends, so
+   * that later requests do not wait again.
+   */
   readonly #running = new Map<string, Promise<void>>();
   /** Sessions whose last check gave no verdict. Kept here, since it may be the store that failed. */
   readonly #postponed = new ExpiringMap<{ expiresAt: number }>(10_000);
@@ -156,7 +163,7 @@ export class Checker {
     const saved = await this.#parts.records.update(id, async (record) => {
       if (isOutdated(record)) return undefined;
       if (verdict.is === 'refused') return { ...record, withheldAt: askedAt };
-      // Only userinfo can take back its own refusal.
+      // A session that userinfo has refused stays withheld until userinfo itself answers again.
       if (!verdict.userinfo && rules.source !== 'id_token' && record.withheldAt !== undefined)
         return undefined;
       const claims = verdict.userinfo ? await withUserinfo(record, verdict.userinfo, rules) : record;
@@ -175,7 +182,9 @@ export class Checker {
   }
 }
 
-/** A 401 or a 403 from a check would tell the app that its user is at fault. */
+/**
+ * Turns a 401 or 403 error into a 503. The check has failed, and the app must not take that for a refusal of its user.
+ */
 function asProvidersFault(error: unknown): unknown {
   if (!hasCode(error, 'insufficient_scope') && !hasCode(error, 'invalid_token')) return error;
   const { message, upstreamStatus } = error;

@@ -12,8 +12,9 @@ import { userClaims } from './user-claims.js';
  * How a session's claims follow the provider. They are those of the newest ID token, with `record.changed` laid over
  * them, and this file decides what is in `changed`.
  *
- * Where userinfo is the one source, that is all that it says. Where both are, either may only repeat what it said at
- * sign-in, so `changed` has the claims that userinfo gives differently than it did then.
+ * If userinfo is the only source, `changed` has all of its answer. If both sources are asked, either one may be stale,
+ * as some providers only repeat the claims of the sign-in. So userinfo wins only for a claim that it now gives
+ * differently than it did at sign-in.
  */
 
 export interface ClaimRules {
@@ -69,7 +70,10 @@ export function hasRolesOnlyInIdToken(
   return profile.userRoles(pick(peekClaims(record.idToken), (name) => !isAtUserinfo(name))).length > 0;
 }
 
-/** `next`, if its claims fit the schema. Providers omit a list that has become empty, and a schema may require it. */
+/**
+ * Gives `next`, or throws if its claims do not fit the schema. Providers omit a list that has become empty, so a list
+ * that the schema misses is put back as `[]`.
+ */
 async function fitted(
   { schema }: ClaimRules,
   previous: SessionRecord,
@@ -114,7 +118,7 @@ export function withIdToken(
     idToken,
     kept: omittedProfile({ ...record.kept, ...before }, after),
     firstClaims: { ...byName(news.filter(mayBeRole), (name) => hashOf(before[name])), ...record.firstClaims },
-    // What userinfo said before is older than this news, and gives way to it.
+    // For a claim that this ID token has changed, drop what userinfo said earlier.
     userinfo:
       record.userinfo &&
       pick(record.userinfo, (name) => !(news.includes(name) && after[name] == null && mayBeRole(name))),
@@ -131,7 +135,7 @@ function firstUserinfoOf(record: SessionRecord, answer: Claims): Record<string, 
   // An earlier version kept only the last answer, and which claims had changed.
   if (typeof lastUserinfo === 'object')
     return { ...lastUserinfo, ...byName(namesIn(changed), () => UNKNOWN) };
-  // It was not heard then, and is taken to have said what the first ID token did.
+  // Userinfo gave no answer at sign-in, so assume that it agreed with the first ID token.
   const fromIdToken = pick({ ...hashesOf(peekClaims(idToken)), ...firstClaims }, (name) => name in answer);
   return { ...hashesOf(userinfo), ...fromIdToken };
 }
@@ -189,7 +193,8 @@ export function withUserinfo(
       lastUserinfo,
       changed: byName(names, (name) => ({ value: valueFor(name) })),
     });
-  // If the new values are not in the shape that the schema wants, the old ones are wrong all the same.
+  // If the new values do not fit the schema, the old ones are still out of date. So drop any that may be roles, and
+  // keep only the profile claims.
   return overlaid((name) =>
     isOnlySource ? answer[name] : agreed({ ...record, firstUserinfo }, name, answer[name]),
   ).catch(() => overlaid((name) => (PROFILE_CLAIMS.has(name) ? user[name] : undefined)));

@@ -17,7 +17,10 @@ interface Parts {
   ender: Pick<SessionEnder, 'end'>;
 }
 
-/** Takes one of the provider's places for an ended session. They are in the store, so all processes count together. */
+/**
+ * Takes one of the 25 slots that limit how many sessions userinfo may end. They are entries in the store, so all
+ * processes count together.
+ */
 async function takeEndingSlot({ store, keys }: Storage): Promise<boolean> {
   const index = keys.of('refused', 'all');
   const taken = await store.find(index);

@@ -17,7 +17,8 @@ export type RolesOf = (record: SessionRecord, user: IdTokenClaims, data: object)
 export function roleMapper(option: RolesOption, { settings, warnOnce }: Provider): RolesOf | undefined {
   if (!option) return undefined;
   if (option === true) {
-    // The record names a profile that only the metadata told of, so that no request waits for the provider.
+    // A profile that was recognised by the metadata is read from the record, so that no request has to wait for
+    // discovery.
     return (record, user) =>
       Object.freeze((settings.profile ?? profileNamed(record.profile) ?? standard).userRoles({ ...user }));
   }

@@ -5,9 +5,9 @@ import { fetchUserinfo } from '../../outgoing/userinfo.js';
 import type { Provider } from '../../provider/provider.js';
 import { sleep, within } from '../../support/waiting.js';
 import type { Claims } from '../../verify/claims.js';
+import { sessionEnded } from '../logout/session-ended.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records } from '../records/records.js';
-import { sessionEnded } from '../refresh/refresh-request.js';
 import type { Refresher } from '../refresh/refresher.js';
 import {
   type ClaimRules,
@@ -49,7 +49,7 @@ export async function askUserinfo(
   return profile.fromUserinfo({ ...answer });
 }
 
-/** The same question may well be answered soon. A proxy's 401 page is not taken for that. */
+/** Whether asking again soon may succeed. A proxy's 401 page is marked retryable, but does not count here. */
 export const isOutage = (error: LanyardError) => error.retryable && error.upstreamStatus !== 401;
 
 const cannotSay = (why: string, retryable = false) =>
@@ -58,13 +58,14 @@ const cannotSay = (why: string, retryable = false) =>
 const noIdToken = () =>
   cannotSay('A refresh brought no ID token, so the claims could not be checked. Check "claimsFrom".');
 
-/** Gives a failure as a value, but throws one that has ended the session. */
+/** A `catch` handler that returns the error, except that it throws `login_required`: the session has ended. */
 const unlessEnded = (error: unknown) =>
   error instanceof LanyardError && error.code !== 'login_required' ? error : Promise.reject(error);
 
-/** Whether a refresh cannot stand in for a userinfo that has failed in this way. */
+/** Whether the check must fail along with userinfo, since a refresh alone could not confirm this user. */
 function needsUserinfo(record: SessionRecord, { upstreamStatus }: LanyardError): boolean {
-  // A suspended user can often still refresh. After a sign-in that met an outage, a 401 may well be that.
+  // A suspended user can often still refresh. If userinfo was down at sign-in, we cannot rule out that its 401 means a
+  // suspension.
   const mayBeSuspended =
     record.withheldAt !== undefined || (upstreamStatus === 401 && record.askUserinfoUntil !== undefined);
   return mayBeSuspended || hasClaimsOnlyAtUserinfo(record);
@@ -139,7 +140,10 @@ export class CheckRun {
     throw noIdToken();
   }
 
-  /** Gives whether the refresh brought one. It is verified after the tokens are saved, perhaps in another process. */
+  /**
+   * Refreshes, and gives whether that brought an ID token. It polls the record, since the ID token is verified after
+   * the tokens are saved, perhaps in another process.
+   */
   async #newIdToken(): Promise<boolean> {
     if (!this.#hasRefreshed) await this.#refresh();
     for (let waited = 0; waited <= VERIFY_WAIT_MS; waited += POLL_MS) {

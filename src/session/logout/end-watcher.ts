@@ -96,7 +96,7 @@ export class EndWatcher {
 
   async #check(id: string): Promise<void> {
     const watch = this.#watches.get(id);
-    // To the back first, so that one that cannot be read does not keep the others waiting.
+    // Move it to the back of the map before reading, so that a session that cannot be read does not block the others.
     if (!watch || !this.#watches.delete(id)) return;
     this.#watches.set(id, watch);
     const endsAt = await watch.read();

@@ -1,3 +1,11 @@
+/**
+ * Ending sessions. This file deletes a record and reports that once, whoever asked for it. `revoker.ts` then revokes
+ * the tokens, and `notices.ts` tells other processes, where `end-watcher.ts` resolves `session.ended()`.
+ *
+ * `provider-logout.ts` finds the sessions that a logout at the provider ends, and `logout-markers.ts` stops a sign-in
+ * that races with it. Work that meets an outage waits in a backlog, within the limits of `quotas.ts`.
+ */
+
 import { type Emit, type LogoutReason, reportAs } from '../../events.js';
 import { REFRESH_TIMEOUT_MS } from '../../provider/grants.js';
 import { Backlog } from '../../support/backlog.js';
@@ -90,7 +98,10 @@ export class SessionEnder {
     return ended !== undefined;
   }
 
-  /** It never rejects, as the session that replaces this one must stand. What the store fails to do is done later. */
+  /**
+   * Ends a session that a new sign-in has replaced. It never rejects, since the new session must stand. If the store
+   * fails, the delete is tried again later.
+   */
   async endReplaced(id: string, newSub: string | undefined): Promise<Ended | undefined> {
     const { emit, storage } = this.#parts;
     return this.#replace(id, newSub).catch((error: unknown) => {
@@ -116,8 +127,9 @@ export class SessionEnder {
   }
 
   /**
-   * A delete may land after it has failed, and one that a driver sent twice says that it found nothing. So the first
-   * try removes only the version that is known, whose tokens are then the ones to revoke whatever the store answers.
+   * Deletes the record, and reports and revokes it. The store's answer cannot be relied on: a delete may land after it
+   * has failed, and one that a driver sent twice says that it found nothing. So the first try deletes only the version
+   * that we have read, whose tokens we can revoke whatever the store answers.
    */
   async #remove(ending: Ending, onlyKnown = false): Promise<Ended | undefined> {
     const { records, storage } = this.#parts;
@@ -146,7 +158,10 @@ export class SessionEnder {
     throw new Error('The record is still there.');
   }
 
-  /** Of all who find the record gone, the one that leaves the marker reports it. In doubt, twice is better than never. */
+  /**
+   * Several callers may find the record gone, and the one that claims the `ended` marker emits the event. If the store
+   * cannot say who that is, each does: a doubled event is better than none.
+   */
   async #report(
     { id, reason, revoke, known }: Ending,
     removed: SessionRecord | undefined,

@@ -12,7 +12,10 @@ export class LogoutMarkers {
   readonly #storage: Storage;
   readonly #spelling: unknown[];
 
-  /** `name` is the provider's. Its spellings share their markers, but each must apply a logout token for itself. */
+  /**
+   * `name` is the provider's. Names that differ only in case share their markers, but each must apply a logout token
+   * for itself.
+   */
   constructor(storage: Storage, name: string | undefined) {
     this.#spelling = name === name?.toLowerCase() ? [] : [name];
     this.#storage = storage;
@@ -34,8 +37,9 @@ export class LogoutMarkers {
   }
 
   /**
-   * Whether a logout has overtaken the sign-in that began at `startedAt`. Some providers give the next sign-in the same
-   * `sid`, and an ID token is issued only when the code is redeemed, so neither tells which came first. Ages do.
+   * Whether a logout at the provider came after the sign-in that began at `startedAt`. The `sid` cannot tell, as some
+   * providers give the next sign-in the same one. Nor can the ID token's `iat`, as it is issued only when the code is
+   * redeemed. So this compares the marker's age with the ages of the attempt and of the authentication.
    */
   async covers({ signIn, createdAt }: SessionRecord, startedAt: number): Promise<boolean> {
     const { store, keys } = this.#storage;

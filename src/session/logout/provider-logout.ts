@@ -34,14 +34,18 @@ interface Parts {
   idleMs: number;
 }
 
-type Reach = 'alone' | 'and twins';
+/** Whether a logout is also forwarded to the app's other names for this client. */
+type Reach = 'this name' | 'all names';
 
 interface Logout {
   claims: LogoutTokenClaims;
   receivedAt: number;
 }
 
-/** What a provider takes from another name for the same client, as the two have one logout address between them. */
+/**
+ * How an entry of `providers` receives a logout from another entry with the same issuer and client. See
+ * `web/providers/shared-client.ts`.
+ */
 export interface ForwardedLogouts {
   applyVerified(logout: Logout): Promise<void>;
   applyUnsigned(sid: string): Promise<void>;
@@ -81,11 +85,11 @@ export class ProviderLogouts implements ForwardedLogouts {
     this.#parts = parts;
     const { quotas, idleMs, held } = parts;
     const limits = { patienceMs: idleMs, longestDelayMs: 500, background: held };
-    this.#verified = new Backlog((logout) => this.#apply(logout, 'and twins'), {
+    this.#verified = new Backlog((logout) => this.#apply(logout, 'all names'), {
       ...limits,
       quota: quotas.verified,
     });
-    this.#unsigned = new Backlog((sid) => this.#endBySid(sid, 'and twins'), { ...limits, quota: quotas.sid });
+    this.#unsigned = new Backlog((sid) => this.#endBySid(sid, 'all names'), { ...limits, quota: quotas.sid });
     this.#unverified = new Backlog((jwt) => this.#verifyLate(jwt), {
       ...limits,
       quota: quotas.token,
@@ -100,20 +104,20 @@ export class ProviderLogouts implements ForwardedLogouts {
         await this.#holdUnverified(detached(jwt));
       throw error;
     });
-    await this.#applyOrHold(logoutOf(claims), 'and twins');
+    await this.#applyOrHold(logoutOf(claims), 'all names');
   }
 
   /** Front-Channel Logout 1.0. It is unsigned, so it revokes nothing and leaves no marker. */
   frontChannel(sid: string): Promise<void> {
-    return this.#endBySidOrHold(sid, 'and twins');
+    return this.#endBySidOrHold(sid, 'all names');
   }
 
   applyVerified(logout: Logout): Promise<void> {
-    return this.#applyOrHold(logout, 'alone');
+    return this.#applyOrHold(logout, 'this name');
   }
 
   applyUnsigned(sid: string): Promise<void> {
-    return this.#endBySidOrHold(sid, 'alone');
+    return this.#endBySidOrHold(sid, 'this name');
   }
 
   /** Whether a logout that the store has not yet taken ends this session. */
@@ -125,7 +129,10 @@ export class ProviderLogouts implements ForwardedLogouts {
     return held.some((logout) => logout && ends(logout, record));
   }
 
-  /** A forged token looks like a real one until the keys are back, but few name a session. Those that do are held apart. */
+  /**
+   * Holds a logout token until the keys can be fetched. A flood of forged tokens must not push out a real one. Few
+   * forgeries name a live session, so a token that does gets a quota group of its own.
+   */
   async #holdUnverified(jwt: string): Promise<void> {
     const { records, group } = this.#parts;
     const { sid, sub } = peekPayload(jwt);
@@ -141,7 +148,7 @@ export class ProviderLogouts implements ForwardedLogouts {
       hasCode(error, 'invalid_token') ? undefined : Promise.reject(error),
     );
     // If it cannot be applied, it is now held among the verified ones.
-    if (claims) await this.#applyOrHold(logoutOf(claims), 'and twins').catch(() => {});
+    if (claims) await this.#applyOrHold(logoutOf(claims), 'all names').catch(() => {});
   }
 
   async #applyOrHold(logout: Logout, reach: Reach): Promise<void> {
@@ -168,7 +175,7 @@ export class ProviderLogouts implements ForwardedLogouts {
         await ender
           .endMany(ids, 'provider', { only: (record) => ends(logout, record) })
           .finally(
-            () => reach === 'and twins' && forwardLogout(otherNames, (other) => other.applyVerified(logout)),
+            () => reach === 'all names' && forwardLogout(otherNames, (other) => other.applyVerified(logout)),
           );
       }
     });
@@ -188,6 +195,6 @@ export class ProviderLogouts implements ForwardedLogouts {
     const { ids, otherNames } = await records.find('sid', sid);
     await ender
       .endMany(ids, 'provider', { revoke: false })
-      .finally(() => reach === 'and twins' && forwardLogout(otherNames, (other) => other.applyUnsigned(sid)));
+      .finally(() => reach === 'all names' && forwardLogout(otherNames, (other) => other.applyUnsigned(sid)));
   }
 }

@@ -22,7 +22,8 @@ export function logoutQuotas(emit: Emit) {
     verified: quota('verified logouts', 10_000, 16),
     token: quota('logout tokens that could not be verified', 1_000, 4),
     sid: quota('front-channel logouts', 1_000, 1),
-    // Anyone can make up a name, so these have no share in those above.
+    // Logouts whose provider could not be looked up. Anyone can make up a provider's name, so these have quotas of
+    // their own.
     unaddressed: {
       token: quota('logout tokens whose provider could not be looked up', 1_000, 4),
       sid: quota('front-channel logouts whose provider could not be looked up', 1_000, 1),

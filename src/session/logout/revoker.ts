@@ -19,7 +19,10 @@ export type Revocable = Partial<Pick<Tokens, 'refreshToken' | 'access'>> & {
   signIn: { sub?: unknown; sid?: unknown } | undefined;
 };
 
-/** A first try that has waited this long for its turn may have been overtaken by a sign-in, as a retry may. */
+/**
+ * If a first try has queued for this long, the user may have signed in again meanwhile. It then gets the same check as
+ * a retry.
+ */
 const LATE_MS = 250;
 
 interface Revocation {

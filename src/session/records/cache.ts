@@ -6,9 +6,9 @@ const SWEEP_INTERVAL_MS = 30_000;
 /** A full cache looks for room at every so many misses. */
 const MISSES_PER_STEP = 16;
 
-/** A record's bytes, with what was made of them. */
+/** A sealed record together with its decrypted form. */
 export interface OpenedRecord {
-  /** Whose settings it was opened with. */
+  /** The `Records` that opened it. Providers share the cache, but must not read each other's entries. */
   owner: symbol;
   id: string;
   key: string;
@@ -26,10 +26,11 @@ export interface OpenedRecord {
 const bytesOf = ({ sealed }: OpenedRecord) => 600 + 2.7 * sealed.length;
 
 /**
- * Saves opening the same bytes again. It never saves the read, so a logout anywhere is seen at once.
+ * Saves decrypting the same bytes again. It never saves the store read, so a logout in any process is seen at once.
  *
- * If every newcomer took the oldest one's place, a crowd larger than the cache would push each record out just before
- * its next use. So a full cache takes in few, and only in place of records that have not been used of late.
+ * Eviction is the CLOCK algorithm, slowed down. With plain LRU, a crowd larger than the cache would push each record
+ * out just before its next use. So a full cache admits few records, and only in place of ones that have not been used
+ * recently.
  */
 export class RecordCache {
   readonly #maxBytes: number;

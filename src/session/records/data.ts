@@ -36,7 +36,10 @@ export class SessionData {
   readonly #schema: Schema<object> | undefined;
   readonly #warnOnce: WarnOnce;
   readonly #writer = randomId().slice(0, 8);
-  /** The last update in each session's line. Updates of one process would only make each other start over. */
+  /**
+   * The last queued update of each session. Updates in one process run one after another, as they would only conflict
+   * with each other.
+   */
   readonly #queues = new Map<string, Promise<unknown>>();
   #writes = 0;
 
@@ -105,7 +108,8 @@ export class SessionData {
   ): Promise<SessionRecord | undefined> {
     const write = `${this.#writer}.${this.#writes++}`;
     const apply = async (record: SessionRecord) => {
-      // `records.update` knows a write that the driver sent twice, but not once another has followed it.
+      // A driver may send a write twice. `records.update` recognises that only until another write follows, so the
+      // record also lists the recent writes.
       if (record.dataWrites?.includes(write) || record.withheldAt !== undefined) return undefined;
       const others = record.dataWrites?.filter((each) => !each.startsWith(this.#writer)) ?? [];
       const data = await this.#changed(record.data, change);

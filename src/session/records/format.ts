@@ -4,14 +4,20 @@ import { isObject } from '../../support/schema.js';
 import { AccessToken, IdToken, RefreshToken } from '../../tokens/tokens.js';
 import type { Claims } from '../../verify/claims.js';
 
-/** One access token. The record itself is the slot of the sign-in's token. */
+/**
+ * One access token and its state. The sign-in's token has these fields on the record itself, and each API's under
+ * `apis`.
+ */
 export interface TokenSlot<Access = AccessToken> {
   access: { token: Access; expiresAt?: number; renewAt?: number };
   /** Counts this token's renewals. */
   generation: number;
   /** The last refresh failed in this way, and the next must wait. */
   backoff?: {
-    /** By its writer's clock. With `inStore`, a marker in the store tells the time left, by a clock that all share. */
+    /**
+     * When the wait ends, by the clock of the process that wrote it. With `inStore`, a marker in the store gives the
+     * time left instead, by a clock that all processes share.
+     */
     until: number;
     inStore?: boolean;
     failures: number;
@@ -75,7 +81,10 @@ export interface Format1<Id, Access, Refresh> extends TokenSlot<Access> {
   refreshToken?: Refresh;
   refreshLife?: { renewAt: number; expiresAt: number };
   dpopKey?: DpopKey;
-  /** Set from just before the refresh token is spent until the outcome is saved. */
+  /**
+   * Says that a refresh is in flight. It is set just before the refresh token is sent, and cleared when the outcome is
+   * saved. `beat` counts the owner's heartbeats.
+   */
   mark?: { owner: string; beat: number };
   /** The tokens of APIs that have their own, by `ApiGrant.key`. */
   apis?: Record<string, TokenSlot<Access>>;
@@ -83,9 +92,12 @@ export interface Format1<Id, Access, Refresh> extends TokenSlot<Access> {
   lastApi?: string;
   /** The last refresh was a check's, and not for a token that had been refused. */
   lastWasCheck?: boolean;
-  /** When the last check that confirmed the user asked. */
+  /** The start of the last check that confirmed the user. */
   checkedAt?: number;
-  /** When a check asked that userinfo refused. Until a later one confirms the user, the session reads as signed out. */
+  /**
+   * The start of a check in which userinfo refused the user. Until a later check confirms them, the session reads as
+   * signed out.
+   */
   withheldAt?: number;
   /** The app's own JSON. */
   data?: unknown;
@@ -113,7 +125,7 @@ export function decodeRecord(value: unknown): SessionRecord | undefined {
   const record = value as unknown as Encoded;
   const { idToken, access, refreshToken, scopes, apis } = record;
   Object.freeze(scopes);
-  // In place: it is nobody else's, and this is on the path of every request.
+  // Changed in place, to save a copy on every request. Nothing else holds this object.
   return Object.assign(record, {
     idToken: new IdToken(idToken),
     access: Object.assign(access, { token: new AccessToken(access.token) }),
@@ -132,7 +144,7 @@ export function encodeRecord(record: SessionRecord): Encoded {
   };
 }
 
-/** Without a `host`, the caller has none to go by. */
+/** Whether the session may be used on this host. A record or a request that names no host passes. */
 export function isGoodOn(record: SessionRecord, host: string | undefined): boolean {
   return record.host === undefined || host === undefined || record.host === host;
 }

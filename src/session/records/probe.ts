@@ -35,7 +35,10 @@ export class StoreProbe {
     }
   }
 
-  /** Only this and a lack of rights decide, since a store that is full still serves those who are signed in. */
+  /**
+   * The store is healthy if this succeeds and it has not refused a right. A failed write does not count, since a full
+   * store still serves those who are signed in.
+   */
   async #read(): Promise<void> {
     await Promise.all([this.#store.get('health'), this.#store.touch('health', PROBE_TTL_MS)]);
   }

@@ -1,3 +1,9 @@
+/**
+ * What is stored. This file reads and writes session records, always by a conditional write. `format.ts` defines a
+ * record, `keyspace.ts` names its key, and `sealer.ts` encrypts it. `cache.ts` saves decrypting the same bytes twice,
+ * and `data.ts` handles the app's own JSON in a record.
+ */
+
 import { type Emit, reportAs } from '../../events.js';
 import { sleep } from '../../support/waiting.js';
 import type { OpenedRecord, RecordCache } from './cache.js';

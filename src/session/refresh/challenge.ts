@@ -5,7 +5,7 @@ import type { SessionRecord } from '../records/format.js';
 /** A challenge that comes again this soon after the sign-in that answered it cannot be met. */
 const REPEAT_MS = 10 * 60_000;
 
-/** Registered, so that it is found on an error from another copy of this module. */
+/** See `copies.ts` for why this is a registered symbol. */
 const CHALLENGE = Symbol.for('lanyard-oidc.challenge');
 
 /** The `claims` that the next sign-in must ask for, if this error is about that. */

@@ -3,27 +3,31 @@ import { debug } from '../../debug.js';
 import { LanyardError } from '../../errors.js';
 import type { Permit, Throttle } from '../../support/throttle/throttle.js';
 import { type Background, sleep } from '../../support/waiting.js';
+import { sessionEnded } from '../logout/session-ended.js';
 import { type SessionRecord, slotOf } from '../records/format.js';
 import type { Records } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
 import type { Backoffs } from './backoff.js';
 import { acquireLease, LEASE_MS, type Lease } from './lease.js';
-import { hasNewerToken, type RefreshRequest, sessionEnded } from './refresh-request.js';
+import { hasNewerToken, type RefreshRequest } from './refresh-request.js';
 
 /** Longer than the 2.2 s that Redis clients may take to reconnect, plus one attempt to save. */
 const MARK_WAIT = { polls: 25, intervalMs: 100 };
 /** However many sessions wait for other processes, they poll about 200 times a second between them. */
 const POLL_MS = { early: 15, later: 100, perSession: 5 };
 
-/** The right to spend a refresh token: the record that carries our mark, and what its request needs. */
+/**
+ * The sole right to spend a refresh token. Its holder has the lease in the store, its mark on the record, and a permit
+ * of the throttle.
+ */
 export interface RefreshLock {
   marked: SessionRecord;
   permit: Permit;
-  /** Rejects if the turn has been lost. */
+  /** Rejects if the lock has been lost. */
   beforeSend(): Promise<void>;
 }
 
-/** Nothing was sent. With a `cause`, the store could not say whose the lease is. */
+/** The lock was lost before anything was sent. With a `cause`, the store failed to say who has it. */
 class LockLost extends Error {}
 
 interface Parts {
@@ -44,8 +48,8 @@ export class RefreshCoordinator {
   }
 
   /**
-   * Gives a record that meets the need: another's, or else the result of `spend`. The throttle comes before the
-   * lease, so that sessions in its queue cost the store nothing.
+   * Gives a record with a newer token: one that another process has saved, or else the result of `spend`. The throttle
+   * comes before the lease, so that sessions in its queue cost the store nothing.
    */
   async coordinate(
     request: RefreshRequest,
@@ -95,7 +99,8 @@ export class RefreshCoordinator {
       lease = await acquireLease(storage.store, key, (owner) => this.#heartbeat(id, owner));
       if (!lease) return undefined;
       const marked = await this.#mark(request, lease.owner, async (waiting) => {
-        // The marks of a process that died must not take up the places of other sessions.
+        // Give the permit back while waiting. Otherwise the marks that a dead process left would fill the throttle, and
+        // block other sessions.
         permit.release();
         await waiting;
         permit = await throttle.acquire('normal');
@@ -119,19 +124,21 @@ export class RefreshCoordinator {
   }
 
   /**
-   * This process may have been paused since it marked the record, for long enough that another has spent the token.
-   * The lease alone does not tell: once the other has released it, our renewal takes it again.
+   * Checks, just before sending, that the lock is still ours. This process may have been paused for so long that
+   * another has spent the token. The lease alone does not tell: once the other has released it, our renewal takes it
+   * again.
    */
   async #confirm(id: string, lease: Lease): Promise<void> {
     const [wall, monotonic] = [Date.now(), performance.now()];
     const isOurs = async () => (await lease.isHeld()) && (await this.#read(id)).mark?.owner === lease.owner;
     const confirmed = await isOurs().catch((cause: unknown) => Promise.reject(new LockLost('', { cause })));
-    // Each clock misses one kind of pause.
+    // The monotonic clock stands still while the machine is suspended, and the wall clock can be set back, so check
+    // both.
     const elapsed = Math.max(Date.now() - wall, performance.now() - monotonic);
     if (!confirmed || elapsed > LEASE_MS / 2) throw new LockLost();
   }
 
-  /** The mark is there unless the record moved on first. */
+  /** Puts our mark on the record, and gives the record. It has no such mark if another refresh has changed it first. */
   async #mark(
     request: RefreshRequest,
     owner: string,
@@ -148,8 +155,9 @@ export class RefreshCoordinator {
       !hasNewerToken(request, record) &&
       isDeepStrictEqual([record.mark, backoffOf(record)], [found, backoffOf(first)]);
 
-    // Another's mark: they lost the lease to an outage and may hold the new tokens, or they died. Give them time
-    // to save. Counted in reads, since time in which the store hangs is no use to them either.
+    // The record has another process's mark. That process has died, or it lost the lease in an outage and may hold the
+    // new tokens, so give it time to save them. The time is counted in successful reads, since it cannot save while the
+    // store hangs either.
     const waitForOwner = async () => {
       for (let poll = 0; poll < MARK_WAIT.polls; poll++) {
         await sleep(MARK_WAIT.intervalMs);
@@ -162,7 +170,10 @@ export class RefreshCoordinator {
     );
   }
 
-  /** We lost the lease while the provider has our request. A mark that changes keeps the new holder waiting. */
+  /**
+   * For when we have lost the lease while the provider has our request. Changing the mark shows the new holder that we
+   * are alive, and keeps it waiting.
+   */
   #heartbeat(id: string, owner: string): Promise<unknown> {
     return this.#parts.records.update(id, (record) =>
       record.mark?.owner === owner ? { ...record, mark: { owner, beat: record.mark.beat + 1 } } : undefined,

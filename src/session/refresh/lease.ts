@@ -13,8 +13,8 @@ export interface Lease {
 }
 
 /**
- * Takes the lease if it is free, and renews it until it is released. If an outage of the store lets it lapse, it is
- * taken again; while someone else has it, `onTaken` is called at each turn.
+ * Takes the lease if it is free, and renews it until it is released. If it lapses in an outage of the store, it is
+ * taken again. While someone else has it, each attempt to renew calls `onTaken`.
  */
 export async function acquireLease(
   store: Store,

@@ -11,10 +11,13 @@ const ONE_TOKEN =
   'take an audience only at sign-in, as Ory Hydra does both. Use one token for them all: list their names in ' +
   '"audience", and their plain URLs in "apis".';
 
-/** Notices APIs that take turns killing each other's tokens, and puts an end to it. */
+/**
+ * Stops a loop of refreshes. Where each refresh invalidates the last access token, as on Hydra, two APIs with tokens of
+ * their own would refresh in turn for ever.
+ */
 export class RefreshLoopGuard {
   readonly #warnOnce: Provider['warnOnce'];
-  /** By session: the overtaken tokens that were refused in a row, and when. */
+  /** By session: the superseded tokens that were refused in a row, and when. */
   readonly #refusals = new ExpiringMap<{ refused: Map<string, number>; expiresAt: number }>(10_000);
 
   constructor(warnOnce: Provider['warnOnce']) {
@@ -25,7 +28,7 @@ export class RefreshLoopGuard {
     this.#warnOnce('api_tokens', ONE_TOKEN);
   }
 
-  /** Before an overtaken token is renewed for a 401. Throws if that would only be the next turn. */
+  /** Call this before a superseded token is renewed after a 401. Throws if that has happened 6 times in a minute. */
   beforeRefresh(request: RefreshRequest): void {
     const now = Date.now();
     const refused = this.#refusals.get(request.id)?.refused ?? new Map<string, number>();
@@ -40,7 +43,7 @@ export class RefreshLoopGuard {
     this.#refusals.set(request.id, { refused: refused.set(token, now), expiresAt: now + 10 * WINDOW_MS });
   }
 
-  /** An overtaken token has worked, so this provider kills none. */
+  /** A superseded token has worked, so this provider does not invalidate them. */
   clear(id: string): void {
     this.#refusals.delete(id);
   }

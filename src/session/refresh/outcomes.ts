@@ -8,11 +8,12 @@ import type { IdToken, RefreshToken } from '../../tokens/tokens.js';
 import { peekClaims, verifyIdToken } from '../../verify/id-token.js';
 import type { SessionEnder } from '../logout/ender.js';
 import type { Revoker } from '../logout/revoker.js';
+import { sessionEnded } from '../logout/session-ended.js';
 import { type SessionRecord, slotOf, type TokenSlot, withSlot } from '../records/format.js';
 import type { Records } from '../records/records.js';
 import type { Backoffs } from './backoff.js';
 import { challenged } from './challenge.js';
-import { hasNewerToken, type RefreshRequest, sessionEnded } from './refresh-request.js';
+import { hasNewerToken, type RefreshRequest } from './refresh-request.js';
 import type { WriteRetrier } from './write-retrier.js';
 
 /** Callers wait this long for the new claims. A slow key set delays the claims, not the calls. */
@@ -63,7 +64,7 @@ export class RefreshOutcomes {
     this.#parts = parts;
   }
 
-  /** Gives a record that meets the need, or throws. */
+  /** Gives a record with a newer token, or throws. */
   async apply(attempt: RefreshAttempt, result: GrantResult): Promise<SessionRecord> {
     if (result.outcome === 'failed') return this.#backOff(attempt, result.error, result.refreshToken);
     if (result.outcome === 'dead') {
@@ -160,14 +161,18 @@ export class RefreshOutcomes {
       await verifyIdToken(provider.trust, idToken.reveal(), { nonce: signIn.nonce }, origin);
       await settle((record) => withIdToken(record, idToken));
     } catch (error) {
-      // Unlike an outage of the key set, this is the last word on the token.
+      // An invalid ID token is recorded, so that a check stops waiting for it. After an outage of the key set, it stays
+      // unverified.
       if (hasCode(error, 'invalid_token'))
         await settle((record) => ({ ...record, missedIdToken: { generation, why: 'invalid' } }));
       throw error;
     }
   }
 
-  /** One more read: if someone else has saved newer tokens, it was only our copy that was dead. */
+  /**
+   * Ends the session for a dead grant. It reads the record once more first: if another process has saved newer tokens,
+   * only our copy was dead.
+   */
   async #end(attempt: RefreshAttempt, error: LanyardError): Promise<SessionRecord> {
     const { records, ender } = this.#parts;
     const { request } = attempt;

@@ -1,8 +1,10 @@
-import { LanyardError, providerDetails } from '../../errors.js';
 import type { ApiGrant } from '../../outgoing/api-table.js';
 import { type SessionRecord, slotOf } from '../records/format.js';
 
-/** A session's access token that a caller wants replaced. */
+/**
+ * A caller's request to replace one of a session's access tokens. `generation` is that of the token which the caller
+ * has.
+ */
 export interface RefreshRequest {
   id: string;
   /** Without one, it is the token of the sign-in. */
@@ -14,15 +16,7 @@ export interface RefreshRequest {
 
 export const slotName = ({ id, api }: Pick<RefreshRequest, 'id' | 'api'>) => (api ? `${id} ${api.key}` : id);
 
-/** Whether the record has a newer token for this very API. A refresh for another meets no need but its own. */
+/** Whether the record has a newer token for this very API. A refresh for another API does not count. */
 export function hasNewerToken({ api, generation }: RefreshRequest, record: SessionRecord): boolean {
   return slotOf(record, api?.key).generation !== generation;
-}
-
-export function sessionEnded(why = 'The session has ended.', refusal?: LanyardError): LanyardError {
-  return new LanyardError(
-    'login_required',
-    `${why} The user must sign in again.`,
-    refusal && providerDetails(refusal),
-  );
 }

@@ -1,14 +1,22 @@
+/**
+ * Renews a session's tokens, and spends each refresh token only once. `session-token.ts` asks this file for a refresh,
+ * and callers in one process share it here. `coordinator.ts` lets one process go ahead, by a `lease.ts` in the store
+ * and a mark on the record. `outcomes.ts` saves what the provider answered, through `write-retrier.ts` if the store is
+ * down, and after a failure `backoff.ts` makes all processes wait. docs/internals/refresh.md has the protocol.
+ */
+
 import { hasCode, LanyardError } from '../../errors.js';
 import { timed } from '../../events.js';
 import type { Narrowing } from '../../outgoing/narrowing.js';
 import type { GrantResult } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
 import { type Background, SharedWork, type Wait, within } from '../../support/waiting.js';
+import { sessionEnded } from '../logout/session-ended.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records, StoredRecord } from '../records/records.js';
 import type { RefreshCoordinator, RefreshLock } from './coordinator.js';
 import { ApiRefused, type RefreshOutcomes } from './outcomes.js';
-import { type RefreshRequest, sessionEnded, slotName } from './refresh-request.js';
+import { type RefreshRequest, slotName } from './refresh-request.js';
 
 interface Parts {
   provider: Provider;
@@ -39,7 +47,7 @@ export class Refresher {
     return this.#inFlight;
   }
 
-  /** Gives a record that meets the need. */
+  /** Gives a record with a newer token than the one that `request` names. */
   refresh(request: RefreshRequest, wait: Wait): Promise<SessionRecord> {
     const { coordinator, background } = this.#parts;
     const start = (isWanted: () => boolean) =>
@@ -55,7 +63,7 @@ export class Refresher {
 
   /** For an active user: renews, without waiting, a refresh token that would die unused. */
   keepAlive({ id, readAt: now, record: { refreshLife, generation, backoff } }: StoredRecord): void {
-    // One that has died is left alone. Presenting it would end a session that may never need it.
+    // An expired refresh token is left alone. Presenting it would end a session that may never call an API.
     if (!refreshLife || now < refreshLife.renewAt || now >= refreshLife.expiresAt) return;
     const request = { id, api: undefined, generation };
     if ((backoff && backoff.until > now) || this.#running.has(keyOf(request))) return;
@@ -88,7 +96,7 @@ export class Refresher {
     this.#inFlight++;
     const result = await narrowing
       .refresh(refreshToken, request.api, record, { permit, dpopKey, beforeSend })
-      // A cold process may fail to learn the profile, which is an outage like any other.
+      // A new process may fail to fetch the metadata that names the profile. That is an outage like any other.
       .catch((error: unknown): GrantResult => {
         if (error instanceof LanyardError) return { outcome: 'failed', error };
         throw error;

@@ -1,11 +1,12 @@
 import { LanyardError } from '../../errors.js';
 import type { ApiGrant } from '../../outgoing/api-table.js';
 import { PAUSE_MS, type RenewableToken, type TokenState } from '../../outgoing/token-source.js';
+import { sessionEnded } from '../logout/session-ended.js';
 import { type SessionRecord, slotOf } from '../records/format.js';
 import type { Records } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
 import type { RefreshLoopGuard } from './loop-guard.js';
-import { sessionEnded, slotName } from './refresh-request.js';
+import { slotName } from './refresh-request.js';
 import type { Refresher } from './refresher.js';
 import type { WriteRetrier } from './write-retrier.js';
 

@@ -1,3 +1,9 @@
+/**
+ * Turns an authorization code into a session. This file redeems the code, verifies the ID token, lets `onLogin` decide,
+ * stores the record and ends the browser's previous session. `redeem-once.ts` wraps all of that, so that a callback
+ * that arrives twice redeems its code once.
+ */
+
 import { isDeepStrictEqual } from 'node:util';
 import { forOperator, hasCode, LanyardError } from '../../errors.js';
 import { reportAs, timed } from '../../events.js';
@@ -206,7 +212,9 @@ async function admit(
   return given;
 }
 
-/** The provider has accepted the code, so whatever fails from then on is no passer-by's doing. */
+/**
+ * Marks a failure for the default log. The provider has accepted the code by now, so no stranger can have caused it.
+ */
 function asSignInFailure(error: unknown): unknown {
   if (hasCode(error, 'invalid_token'))
     return forOperator(new LanyardError('login_failed', error.message), error.message.split(':')[0] ?? '');
@@ -246,7 +254,8 @@ export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<stri
     if (await markers.covers(record, signIn.startedAt)) {
       throw new LanyardError('login_failed', 'The user was signed out at the provider during this sign-in.');
     }
-    // The new session stands from here on: the old one may be gone even if the store does not say so.
+    // Nothing after this may fail the sign-in. The old session may be gone even if the store reports an error, and the
+    // user would be left with none.
     await signIn.endOther?.(sub);
     const ended = replaces ? await ender.endReplaced(replaces, sub) : undefined;
     // Another tab may have changed the old session's data until the moment that it ended.
@@ -259,7 +268,8 @@ export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<stri
     return cookie;
   } catch (error) {
     if (isStored) await records.remove(id).catch(() => {});
-    // A session that the browser keeps may share a grant with these tokens. If in doubt, assume that there is one.
+    // Revoke the new tokens, unless the browser still has a session, which may share their grant. If the store cannot
+    // say, assume that it has.
     if (!replaces || !(await records.read(replaces).catch(() => true)))
       revoker.revoke({ ...tokens, signIn: idToken && peekClaims(idToken) });
     throw asSignInFailure(error);

@@ -2,7 +2,7 @@ const FAILURES_TO_OPEN = 5;
 const PAUSE_MS = 1_000;
 /** A long `Retry-After` may be about one user alone, so all wait only this long, and then one request probes. */
 const MAX_PAUSE_MS = 4_000;
-/** The pace after a first "too many", at least. */
+/** After a first 429, requests are paced to at least this many a second. */
 const SLOWEST_FIRST_RATE = 10;
 const MAX_GAP_MS = 1_000;
 const FORGET_PACE_MS = 10_000;

@@ -1,10 +1,15 @@
+/**
+ * Limits a process's requests to one server. This file queues them by priority. `concurrency-limit.ts` says how many
+ * may be in flight, and `circuit-breaker.ts` pauses or paces them while the server is down or answers 429.
+ */
+
 import { CircuitBreaker, type Outcome } from './circuit-breaker.js';
 import { ConcurrencyLimit } from './concurrency-limit.js';
 
 /** How long work that is not urgent waits for a breaker to close. */
 const SOON_MS = 2_000;
 
-/** Leave to send one request. Only the first `release` counts; without an outcome, nothing was sent. */
+/** Permission to send one request. Only the first `release` counts. Without an outcome, nothing was sent. */
 export interface Permit {
   release: (outcome?: Outcome) => void;
 }
@@ -75,7 +80,7 @@ export class Throttle {
     this.#timer = Number.isFinite(ms) ? setTimeout(() => this.#advance(), ms) : undefined;
   }
 
-  /** Admits whom it can, and gives the time until it should look again. */
+  /** Admits as many waiters as it can, and gives the milliseconds until it should look again. */
   #serve(lane: Lane): number {
     const { concurrency, queue } = lane;
     const breaker = this.#breaker;

@@ -1,3 +1,9 @@
+/**
+ * The mock issuer's endpoints are plain functions of a request and of the `State` that this file defines. `standard.ts`
+ * and `eurofurence.ts` each map paths to them, `faults.ts` lets a test put a failure in front of one, and `server.ts`
+ * serves them on loopback.
+ */
+
 import type { MockSettings, MockUser } from './options.js';
 import type { Signer } from './signer.js';
 

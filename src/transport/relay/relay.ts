@@ -1,9 +1,10 @@
-import type { IncomingBody } from './incoming-body.js';
-
 /**
- * A relay sends a request on behalf of a browser, and gives the answer as bytes that are to be passed on. There are two:
- * `by-dispatcher.ts` changes nothing and is fast, and `by-fetch.ts` is for an app that has a `fetch` of its own.
+ * A relay sends a request on behalf of a browser, and gives the answer as bytes that are to be passed on. There are
+ * two: `by-dispatcher.ts` changes nothing and is fast, and `by-fetch.ts` is for an app that has a `fetch` of its own.
+ * Both deliver the body through `incoming-body.ts`.
  */
+
+import type { IncomingBody } from './incoming-body.js';
 
 /** Whether the browser still waits. An `AbortSignal` would say the same, but is slow to make for every request. */
 export interface Caller {

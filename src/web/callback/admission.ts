@@ -38,7 +38,10 @@ function wantsRefreshToken({
   );
 }
 
-/** The app's say in a sign-in, once the ID token is verified. */
+/**
+ * The last checks of a sign-in, once the ID token is verified: that it is the expected user, and that `onLogin` admits
+ * them.
+ */
 export function admission(
   { name, settings, provider }: Pick<Connection, 'name' | 'settings' | 'provider'>,
   attempt: Attempt,

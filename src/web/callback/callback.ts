@@ -1,3 +1,9 @@
+/**
+ * The second half of a sign-in: the provider's redirect back. This file matches it with the attempt in the browser's
+ * cookie, has `session/sign-in/` redeem the code, and sets the session cookie. `admission.ts` runs `onLogin`,
+ * `form-post-relay.ts` turns a posted answer into a GET, and `recovery.ts` decides what follows a failure.
+ */
+
 import { LanyardError } from '../../errors.js';
 import { timed } from '../../events.js';
 import { authorizationCode } from '../../provider/authorization.js';
@@ -76,7 +82,8 @@ async function finish(
   }
   const code = await authorizationCode(provider, parameters);
   if (hasExpired(attempt)) throw new AttemptExpired();
-  // The user may have signed in elsewhere since this attempt began, or its provider may have waited for that.
+  // The browser may have got a session from another provider since this attempt began, and a hostile provider could
+  // delay its answer until then. The user has not agreed to end that session, so ask.
   const mayReplace = attempt.mayReplace === undefined || attempt.mayReplace === sessionTag(parts, request);
   if (!mayReplace && (await wouldSwitch(parts, request, name))) {
     const { returnTo, silent } = attempt;

@@ -8,7 +8,10 @@ import type { LoginLinks } from '../sign-in/login-url.js';
 import { refusesPrompt } from '../sign-in/start.js';
 import { isAboutAccount } from './admission.js';
 
-/** What to ask the provider for in place of an attempt that failed, where the user need not be bothered. */
+/**
+ * What a new attempt should ask for, if this failure can be cured without an error page: a `prompt` that the provider
+ * does not know, or a form that was left open for too long.
+ */
 export async function restartOf(
   { provider }: Connection,
   attempt: Attempt,
@@ -16,7 +19,7 @@ export async function restartOf(
   parameters: URLSearchParams,
 ): Promise<Intent | undefined> {
   if (attempt.silent || !(error instanceof LanyardError)) return undefined;
-  // This cannot repeat, since `login` has no plainer form.
+  // This cannot loop: the new attempt has `prompt=login`, which `withPlainPrompt` does not replace.
   if (parameters.has('error') && refusesPrompt(error)) return withPlainPrompt(attempt);
   if (attempt.isRestart) return undefined;
   const isFormExpired =

@@ -7,8 +7,9 @@ import { json, retryHeader } from '../http/responses.js';
 import { checkClient, metadataUrlOf } from './resource-metadata.js';
 
 /**
- * From an Authorization header to what the provider says of its token, or to the response that refuses it. Not told
- * apart by `instanceof Response`: some servers replace that global, and the guard would then fail open.
+ * Takes an Authorization header, and gives either what the provider says of its token or the response that refuses it.
+ * The two are separate fields because `instanceof Response` is unsafe: some servers replace that global, and the guard
+ * would then fail open.
  */
 export type BearerGuard = (
   authorization: string | null | undefined,

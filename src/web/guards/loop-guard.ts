@@ -7,7 +7,7 @@ const LOOP_MS = 10_000;
 export class SignInLoopGuard {
   readonly #recent = new ExpiringMap<{ at: number; expiresAt: number }>(10_000);
 
-  /** False if this session is itself the result of such a sign-in, a moment ago. */
+  /** Whether to send the user to sign in again. False if this session came from such a redirect in the last 10 s. */
   allows(session: Session | undefined): boolean {
     if (!session) return true;
     const key = JSON.stringify([session.provider, session.user.sub]);

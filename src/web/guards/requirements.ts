@@ -38,9 +38,9 @@ export function readUserRequirements(given: unknown = {}, owner = 'requireUser')
   return { ...requirements, warnings: option.unsetWarnings(owner, given, ['acr', 'maxAge']) };
 }
 
-export type Verdict = 'pass' | 'sign in' | 'forbidden' | 'unconfirmed';
+export type Decision = 'pass' | 'sign in' | 'forbidden' | 'unconfirmed';
 
-export function judge(session: Session | undefined, requirements: Requirements): Verdict {
+export function judge(session: Session | undefined, requirements: Requirements): Decision {
   const { role, provider } = requirements;
   if (!session || (provider !== undefined && session.provider !== provider)) return 'sign in';
   const facts = guardFactsOf(session);
@@ -54,7 +54,8 @@ function isStrongEnough({ signIn, createdAt }: GuardFacts, { maxAge, acr }: Step
   if (maxAge === undefined) return true;
   if (signIn.maxAge !== undefined && signIn.maxAge <= maxAge && Date.now() - createdAt < JUST_SIGNED_IN_MS)
     return true;
-  // Each of the two spans is read from one clock, so a skew between the provider's and ours does not count.
+  // The age is the sum of two spans, one by the provider's clock and one by ours, so a skew between the clocks does not
+  // count.
   const ageAtSignIn = Math.max(0, signIn.iat - (signIn.auth_time ?? 0));
   return ageAtSignIn + (Date.now() - createdAt) / 1000 <= maxAge;
 }

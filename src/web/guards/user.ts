@@ -1,3 +1,10 @@
+/**
+ * The guards, apart from any framework. For `requireUser`, `requirements.ts` decides whether a session is good enough,
+ * and this file answers a request whose session is not. `private-page.ts` keeps guarded pages out of caches, and
+ * `loop-guard.ts` stops endless sign-ins. `bearer.ts` is `requireToken`, and `resource-metadata.ts` the document that
+ * its challenges name.
+ */
+
 import { debug } from '../../debug.js';
 import { forOperator, hasCode, LanyardError } from '../../errors.js';
 import type { Emit, WarnOnce } from '../../events.js';
@@ -36,7 +43,7 @@ export function signInUrl(
   requirements: Requirements,
 ): string {
   const { provider = session?.provider } = requirements;
-  // Nobody could ever meet this, and they would go round for ever.
+  // No sign-in could satisfy this guard, so the user would be redirected for ever.
   if (provider && (directory.only || directory.names?.includes(provider) === false)) {
     throw new LanyardError(
       'invalid_config',
@@ -82,23 +89,19 @@ export function rolesUnconfirmed(): LanyardError {
 const NO_ROLES =
   'requireUser({ role }) can admit nobody, as createAuth has no option "roles". Set roles: true, or give a function.';
 
-export function verdictOn(
-  { warnOnce }: GuardParts,
-  session: Session | undefined,
-  requirements: Requirements,
-) {
+export function decide({ warnOnce }: GuardParts, session: Session | undefined, requirements: Requirements) {
   const { warnings, role, acr, maxAge, provider } = requirements;
   if (warnings?.length) warnOnce('unset_option', ...warnings);
-  const verdict = judge(session, requirements);
-  if (verdict === 'forbidden' && session && !guardFactsOf(session)?.canHaveRoles)
+  const decision = judge(session, requirements);
+  if (decision === 'forbidden' && session && !guardFactsOf(session)?.canHaveRoles)
     warnOnce('no_effect', NO_ROLES);
   debug?.(
-    `guard: ${verdict}; it wants ${JSON.stringify({ role, acr, maxAge, provider })}, and the request has ` +
+    `guard: ${decision}; it wants ${JSON.stringify({ role, acr, maxAge, provider })}, and the request has ` +
       (session
         ? JSON.stringify({ roles: session.roles, acr: session.user.acr, provider: session.provider })
         : 'no session'),
   );
-  return verdict;
+  return decision;
 }
 
 /** `undefined` lets the request through. */
@@ -108,10 +111,10 @@ export function userRefusal(
   session: Session | undefined,
   requirements: Requirements,
 ): Response | undefined {
-  const verdict = verdictOn(parts, session, requirements);
-  if (verdict === 'pass') return undefined;
-  if (verdict === 'unconfirmed') return errorAnswer(parts.emit, rolesUnconfirmed(), info);
-  return verdict === 'forbidden'
+  const decision = decide(parts, session, requirements);
+  if (decision === 'pass') return undefined;
+  if (decision === 'unconfirmed') return errorAnswer(parts.emit, rolesUnconfirmed(), info);
+  return decision === 'forbidden'
     ? forbid(parts, info, session)
     : askToSignIn(parts, info, session, requirements);
 }
@@ -119,7 +122,10 @@ export function userRefusal(
 /** What the sign-in after a `login_required` must ask for. */
 export const requirementsOf = (error: LanyardError): Requirements => ({ challenge: challengeOf(error) });
 
-/** For what a handler throws: `login_required` is answered as the guard would, unless that has just not helped. */
+/**
+ * Answers an error that a handler has thrown. `login_required` leads to a sign-in, as from the guard, unless the user
+ * has just come back from such a sign-in.
+ */
 export function handlerError(
   parts: GuardParts,
   info: RequestInfo,

@@ -77,8 +77,9 @@ export class Hosts<Parts extends Host> {
   }
 
   /**
-   * Routers pass over the port and a last dot, so neither may turn a configured host into an unknown one. The port
-   * only chooses among entries that have the same name.
+   * The entry for a `Host` header. A wrong port or a last dot still matches, because routers ignore both, and the
+   * request must not reach one host's pages with the first host's sessions. The port only chooses among entries with
+   * the same name.
    */
   named(host: string | undefined): Parts | undefined {
     const [, typed, port] = /^(\[.*\]|[^:]*):?(.*)/.exec(host ?? '') ?? [];

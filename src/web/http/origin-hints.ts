@@ -7,7 +7,10 @@ import type { Site } from './site.js';
 export class OriginHints {
   readonly #warnOnce: WarnOnce;
   readonly #isProvider: (origin: string) => boolean;
-  /** The message holds an origin that the request has named, so it must not be given again for each that is made up. */
+  /**
+   * Warn only once. The message quotes an origin from the request, so a stranger could otherwise cause any number of
+   * warnings.
+   */
   #hasWarned = false;
 
   constructor(warnOnce: WarnOnce, isProvider: (origin: string) => boolean) {

@@ -8,7 +8,7 @@ function fields(name: string, value: unknown): [string, string][] {
   return Object.entries(value).flatMap(([key, inner]) => fields(name ? `${name}[${key}]` : key, inner));
 }
 
-/** A body as it was sent, from what a body parser made of it. It mends the `headers` that no longer describe it. */
+/** Encodes a body again from what a body parser made of it, and corrects `headers` to match. */
 export function rebuildBody(parsed: unknown, headers: Headers): RequestInit['body'] {
   const type = headers.get('content-type') ?? '';
   const wasEmpty = !headers.has('transfer-encoding') && !Number(headers.get('content-length'));

@@ -2,7 +2,7 @@ import { parseUrl } from '../../transport/urls.js';
 
 export type Header = (name: string) => string | null | undefined;
 
-/** What a guard reads of a request. */
+/** The parts of a request that routing and guards read. It is much cheaper to make than a `Request`. */
 export interface RequestInfo {
   method: string;
   /** The path and query. */
@@ -24,7 +24,10 @@ export function requestInfoOf({ method, url, headers }: Request): RequestInfo {
   };
 }
 
-/** The router of Next.js fetches a link's target before it navigates there, also on a click. */
+/**
+ * Whether the request is a prefetch. Requests of the Next.js router count too, even after a click: they cannot follow a
+ * redirect to the provider.
+ */
 export function isPrefetch(header: Header): boolean {
   const purposes = ['sec-purpose', 'purpose', 'x-purpose', 'x-moz'].map(header).join();
   return (

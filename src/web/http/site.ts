@@ -1,3 +1,9 @@
+/**
+ * The app's side of HTTP. `base-urls.ts` reads the option `baseUrl`, and `hosts.ts` picks one of its entries for a
+ * request. Each host has a `Site`, from this file, which makes its URLs, and `Cookies`. `request-info.ts` and `form.ts`
+ * read requests, and `responses.ts` and `error-pages.ts` write answers.
+ */
+
 import { debug } from '../../debug.js';
 import { KIB } from '../../transport/body.js';
 import { withoutNulls } from '../../transport/spelling.js';
@@ -19,7 +25,7 @@ export interface RouteMatch {
 export interface SiteSettings {
   routes: RoutePaths;
   hasSeveralHosts: boolean;
-  /** The app's other origins. */
+  /** The option `spa.origins`. */
   origins: readonly string[];
   /** Set if the app has `providers`. `original` keeps the addresses without a name. */
   named: { original: string | undefined } | undefined;
@@ -53,7 +59,10 @@ class RouteTable {
 export class Site {
   readonly origin: string;
   readonly host: string;
-  /** Set where the app has several hosts. What begins here names it, and is then good on no other. */
+  /**
+   * The host to write into a session, link or attempt that begins here, so that no other host accepts it. `undefined`
+   * if the app has only one.
+   */
   readonly boundHost: string | undefined;
   /** Empty, or a path with no last slash. */
   readonly basePath: string;

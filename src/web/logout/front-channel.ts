@@ -18,7 +18,7 @@ const FRAMEABLE = {
   'content-security-policy': "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors *",
 };
 
-/** In an outage of the provider, the issuer as it was configured must do. */
+/** Compares with the discovered issuer, or with the configured one if discovery is down. */
 async function isOurIssuer({ discovery, settings }: Provider, iss: string): Promise<boolean> {
   const isNamed = (issuer: string) => issuerNames(issuer, settings.tenants).includes(iss);
   return (async () => isNamed((await discovery.metadata()).issuer))().catch(

@@ -1,3 +1,9 @@
+/**
+ * The three logout routes. This file is the one that the user posts to. `back-channel.ts` and `front-channel.ts` take a
+ * logout that the provider reports. Each checks its request and finds the provider, and `session/logout/` ends the
+ * sessions.
+ */
+
 import { debug } from '../../debug.js';
 import { hasCode, quoted } from '../../errors.js';
 import { reportAs } from '../../events.js';
@@ -23,7 +29,10 @@ interface Parts extends ErrorPageParts, Host {
   answersScripts: boolean;
 }
 
-/** A browser always says where a POST came from. A request that says nothing is from no browser, so is no forgery. */
+/**
+ * The CSRF check. A browser always says where a POST came from, so a request with none of these headers is not a
+ * browser's, and cannot be forged by another site.
+ */
 function isSameOrigin({ headers }: Request, ours: string): boolean {
   const origin = headers.get('origin');
   const site = headers.get('sec-fetch-site');
@@ -50,7 +59,10 @@ async function providerPage(
 
 const signOut = ({ layer }: Connection, cookie: string) => layer.signOut(cookie);
 
-/** Trying again does not mend a provider's wrong options, so the browser is then signed out by its cookie alone. */
+/**
+ * The provider of a session cookie. If its options are wrong, trying again would not help, so this gives `undefined`
+ * and the logout still clears the cookie.
+ */
 function providerOf({ delivery }: Parts, cookie: string): Promise<Connection | undefined> {
   return delivery
     .findOrHold(nameIn(cookie), { kind: 'cookie', text: cookie }, signOut)
@@ -74,14 +86,15 @@ export async function logout(parts: Parts, request: Request): Promise<Response> 
     const ended = cookie ? await connection?.layer.signOut(cookie) : undefined;
     const given = connection ? connection.settings.logout.redirectUri : parts.redirectUri;
     const redirectUri = given && site.absolute(given);
-    // Even with no session here, as after an idle time, the provider's may live and would sign the next person in.
+    // Go to the provider's logout page even if there was no session here, as after the idle time. The provider's
+    // session may live on, and would sign in the next person at this computer.
     const [next] = await Promise.all([
       connection && providerPage(connection, ended, redirectUri),
       awaitRevocations([ended]),
     ]);
     const location =
       next ?? new URL(redirectUri ?? (site.isSpaOrigin(origin) ? origin : site.absolute(site.home)));
-    // Only a browser could be signed in again silently.
+    // Hold off silent sign-ins after a logout. Only a browser needs that cookie.
     const isBrowser = request.headers.has('accept') || request.headers.has('sec-fetch-site');
     const cooldown = isBrowser ? [silentCooldown(parts).set(COOLDOWN_SECONDS)] : [];
     const cleared = [cookies.clear(cookies.sessionName), ...cooldown];

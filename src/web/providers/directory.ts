@@ -1,3 +1,12 @@
+/**
+ * An app's providers. `settings.ts` and `named-settings.ts` check one provider's options, and `connection.ts` builds
+ * its client and session layer from them. The directory of this file finds a connection by name, and `resolver.ts` is
+ * the directory for a `providers` function.
+ *
+ * `views.ts` is what the app gets from `auth.provider(name)`. `logout-delivery.ts` brings a logout to its provider, and
+ * `shared-client.ts` passes it on to other names for the same client.
+ */
+
 import { debug } from '../../debug.js';
 import { hasCode, quoted } from '../../errors.js';
 import { nameIn } from '../../session/layer.js';
@@ -13,7 +22,7 @@ export interface ProviderDirectory {
   readonly names?: readonly string[];
   /** The name of the provider whose cookies, ids and addresses have none. */
   readonly original?: string;
-  /** No name stands for the original provider. */
+  /** With `undefined`, it gives the original provider. */
   find(name: string | undefined): Connection | undefined | Promise<Connection | undefined>;
   /** Those that are in use, with the one that was used last at the end. */
   open(): Connection[];

@@ -85,7 +85,10 @@ export function resolvedProviders({
     return entry.connection;
   }
 
-  /** Tells what was last found, and looks again without waiting: a slow resolver must not hold up other sessions. */
+  /**
+   * Gives a function that says whether `providers` has stopped giving this name. It answers from the last look-up and
+   * starts a new one, so that a slow `providers` holds up no other session.
+   */
   function withdrawalOf(name: string): () => boolean {
     let isWithdrawn = false;
     const look = async () => {

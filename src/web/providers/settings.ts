@@ -27,7 +27,7 @@ const RESERVED_PARAMS =
 const NOT_FROM_QUERY =
   /^(audience|resource|max_age|acr_values|claims|authorization_details|prompt|response_mode|id_token_hint|dpop_jkt)$/i;
 
-/** The parameters that demand something of the user. `hd` is a domain that they must belong to. */
+/** The parameters that restrict who may sign in, or how. `hd` is a domain that the user must belong to. */
 export const RESTRICTING_PARAMS = ['acr_values', 'max_age', 'claims', 'hd'];
 
 export const parameters = z.record(
@@ -36,7 +36,7 @@ export const parameters = z.record(
   'must be an object',
 );
 
-export const logoutShape = option
+const logoutShape = option
   .group({
     atProvider: option.flag.default(true),
     // Kept as typed: providers compare it with the registered one letter by letter.

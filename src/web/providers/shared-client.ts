@@ -3,16 +3,16 @@ import { type Connection, isSameClient } from './connection.js';
 import type { ProviderDirectory } from './directory.js';
 
 /**
- * Twins are names in `providers` that have one issuer and client. The provider knows them as one client and reports a
- * logout once, so the name that gets the report passes it on.
+ * Several names in `providers` may have the same issuer and client. The provider knows them as one client and reports a
+ * logout once, so the name that gets the report forwards it to the others.
  */
 
 /** A thousand customers may share a client, and a logout must not cost a store read for each. */
 const MAX_OPEN_PROVIDERS = 20;
 
 /**
- * Anyone can copy an issuer and a client id into a customer's entry, along with a key set of their own. So a twin
- * takes another's word only if that one checks signatures against the same keys.
+ * Anyone can copy an issuer and a client id into a customer's entry, along with a key set of their own. So a logout is
+ * forwarded only between entries that check signatures against the same keys.
  */
 function hasSameKeys(from: Connection, to: Connection): boolean {
   const [ours, theirs] = [from.settings.client, to.settings.client];
@@ -24,8 +24,9 @@ function hasSameKeys(from: Connection, to: Connection): boolean {
 }
 
 /**
- * The store tells which twins have sessions to end. Those in use here are told as well, for a sign-in that is under way
- * and for sessions that an earlier version stored.
+ * Runs `action` at the other names for this client. `names` are those for which the store lists a session to end. Names
+ * that this process has in use are told too, for a sign-in that is under way, and for older records that are not in the
+ * shared index.
  */
 export async function forwardLogout(
   directory: ProviderDirectory,

@@ -8,7 +8,7 @@ import type { Host } from '../http/hosts.js';
 import type { Site } from '../http/site.js';
 
 export const ATTEMPT_MS = 10 * 60_000;
-/** An attempt that has expired redeems no code, but still tells where its user was going. */
+/** The cookie outlives its attempt. An expired attempt redeems no code, but still says where its user was going. */
 const COOKIE_MS = 24 * 60 * 60_000;
 const MAX_ATTEMPTS = 5;
 const MAX_BYTES = 3 * KIB;

@@ -47,7 +47,10 @@ function guardingParams(defaults: Record<string, string>): string[] {
   return Object.keys(defaults).filter((name) => (name === 'prompt' ? asksAgain : !HINTS.includes(name)));
 }
 
-/** Classes have no known order, so a link that names none of the options' is taken to ask for more, if it may. */
+/**
+ * The `acr` values to ask for. If the link and the options share some, it is those. Otherwise the link's are assumed to
+ * be stronger, as `acr` values have no known order, and they are used if the link may replace the options'.
+ */
 function acrOf(defaults: string[] | undefined, linked: string[] | undefined, mayReplace: boolean) {
   const shared = linked?.filter((wanted) => defaults?.includes(wanted));
   if (shared?.length) return shared;
@@ -83,7 +86,8 @@ export function intentOf(link: SealedLink, query: URLSearchParams, use: LinkUse)
   // Only the app can say that a link is for another account. The query is anyone's to write.
   const switchesAccount = /select_account|create/.test(linked.prompt ?? '');
   const keepsScopes = (link.isStepUp || scopes !== undefined) && !switchesAccount;
-  // A step-up that follows a session may replace the options' class because that session's user has met it.
+  // This step-up drops the options' `acr` only because the session's user has met it already. So the same user must
+  // sign in.
   const restsOnSession = link.followsSession && acr?.some((each) => defaultAcr?.includes(each) === false);
   const session = use.session?.provider === name ? use.session : undefined;
   return {

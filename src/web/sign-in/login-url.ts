@@ -12,6 +12,9 @@ import type { Site } from '../http/site.js';
 import { checkAuthorizationParams, parameters, RESTRICTING_PARAMS } from '../providers/settings.js';
 
 const MAX_LINK_LENGTH = KIB;
+/** The query parameters that hold a sealed link. Their names are part of the seal, so they cannot change. */
+const LINK_PARAMETER = 'wishes';
+const OLD_STEP_UP_PARAMETER = 'demands';
 
 /** What one sign-in asks for. */
 export interface LoginOptions {
@@ -35,16 +38,16 @@ const linkShape = z.object({
   provider: z.string().optional(),
   /** The host that it was made on, where the app has several. */
   host: z.string().optional(),
-  /** It is a guard's, and `params` holds what the route demands. */
+  /** A guard has made it, and `params` holds what the route requires. */
   isStepUp: z.boolean().optional(),
   /** What the provider has asked to be sent as `claims`. */
   challenge: z.string().optional(),
   /** The id of the session that the guard turned away. */
   session: z.string().optional(),
-  /** The route names no provider: `provider` is that of `session`. */
+  /** The guard named no provider, so `provider` was taken from `session`. */
   followsSession: z.boolean().optional(),
 });
-/** How an earlier version sealed a guard's link, in the parameter `requirements`. */
+/** Released versions sealed a guard's link in this shape, in `OLD_STEP_UP_PARAMETER`. Such links still open. */
 const stepUpShape = option.group(authenticationChecks);
 const optionsShape = option.group({
   returnTo: z.string('must be a string').optional(),
@@ -54,7 +57,7 @@ const optionsShape = option.group({
   provider: option.text.optional(),
 });
 
-/** What a route demands of a sign-in. */
+/** What a guard requires of a sign-in: `maxAge`, `acr` or both. */
 export type StepUp = z.output<typeof stepUpShape>;
 /** What a link holds sealed. */
 export type SealedLink = z.output<typeof linkShape>;
@@ -87,8 +90,8 @@ export class LoginLinks {
     return this.#site.url('login', {
       returnTo: returnTo === undefined ? undefined : this.#site.returnPath(returnTo),
       provider,
-      wishes: needsSeal
-        ? this.#sealer.seal('url', 'wishes', { ...link, host: this.#site.boundHost })
+      [LINK_PARAMETER]: needsSeal
+        ? this.#sealer.seal('url', LINK_PARAMETER, { ...link, host: this.#site.boundHost })
         : undefined,
     });
   }
@@ -110,7 +113,10 @@ export class LoginLinks {
     });
   }
 
-  /** A sign-in at which the provider asks who is there. A `prompt` in the options gives way to no plain query. */
+  /**
+   * A link to a sign-in at which the provider asks for the account. If the options have a `prompt`, the link is sealed,
+   * since a plain query cannot replace it.
+   */
   anotherAccount(returnTo: string, provider: string | undefined, defaultPrompt: string | undefined): Link {
     const prompt = [...new Set([...(asWords(defaultPrompt) ?? []), 'select_account'])].join(' ');
     const url = defaultPrompt
@@ -123,8 +129,8 @@ export class LoginLinks {
   read(query: URLSearchParams): SealedLink {
     const open = (name: string) => this.#sealer.open('url', name, query.get(name));
     return (
-      linkShape.safeParse(open('wishes')).data ??
-      stepUpLink(stepUpShape.safeParse(open('demands')).data ?? {})
+      linkShape.safeParse(open(LINK_PARAMETER)).data ??
+      stepUpLink(stepUpShape.safeParse(open(OLD_STEP_UP_PARAMETER)).data ?? {})
     );
   }
 }

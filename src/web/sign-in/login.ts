@@ -1,3 +1,10 @@
+/**
+ * The first half of a sign-in, up to the redirect to the provider. This file is the login route. `login-url.ts` makes
+ * and opens sealed links to it, and `intent.ts` merges a link and the query with the options. `start.ts` adds
+ * `default-request.ts`, saves the attempt in a cookie (`attempts.ts`) and redirects. With several providers,
+ * `chooser.ts` and `switching.ts` may show a page first. The second half is in `web/callback/`.
+ */
+
 import { hasCode } from '../../errors.js';
 import { type ErrorPageParts, loginFailed } from '../http/error-pages.js';
 import { forwardedHost } from '../http/hosts.js';
@@ -18,8 +25,9 @@ interface Parts extends ErrorPageParts, SwitchParts {
 }
 
 /**
- * A cookie that is set under another host name would not reach the callback. A proxy may rewrite `Host`, so that it
- * never looks right: `moved` makes this happen once.
+ * Redirects to `baseUrl` if the login route was opened under another host name, where the attempt's cookie would not
+ * reach the callback. Behind a proxy that rewrites `Host` it never looks right, so the parameter `moved` limits this to
+ * one redirect.
  */
 function moveToSite(site: Site, header: Header, query: URLSearchParams): Response | undefined {
   if (query.has('moved') || site.isAt(header('host')) || site.isAt(forwardedHost(header))) return undefined;
@@ -29,8 +37,8 @@ function moveToSite(site: Site, header: Header, query: URLSearchParams): Respons
 export async function login(parts: Parts, request: Request): Promise<Response> {
   const { site, directory, links } = parts;
   const { header } = requestInfoOf(request);
-  // An error status makes the browser throw the prefetch away, and ask again on a real click. Nor can htmx follow
-  // a redirect to the provider.
+  // Start no sign-in for a prefetch: the 401 makes the browser drop it, and ask again at a real click. htmx gets the
+  // 401 too, as it cannot follow a redirect to the provider.
   const query = new URL(request.url).searchParams;
   if (isPrefetch(header) || isHtmx(header)) return loginRequired(header, site.url('login', query));
   const move = moveToSite(site, header, query);
@@ -68,7 +76,8 @@ export async function login(parts: Parts, request: Request): Promise<Response> {
     return response;
   } catch (error) {
     if (silent) return giveUpSilently(site, parts.emit, error, returnTo, [cooldown.set(COOLDOWN_SECONDS)]);
-    // An outage is no reason to ask for less. A link that is itself at fault is not offered again.
+    // After an outage, offer the same link again, with all that it asks for. If the link itself was at fault, offer a
+    // plain sign-in.
     const again = hasCode(error, 'login_failed')
       ? links.url(returnTo, { provider: name })
       : site.url('login', query);

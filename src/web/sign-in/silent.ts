@@ -5,7 +5,7 @@ import type { Host } from '../http/hosts.js';
 import { redirect } from '../http/responses.js';
 import type { Site } from '../http/site.js';
 
-/** How long a silent sign-in is not tried, after one has been and after a logout. */
+/** After a silent sign-in or a logout, no silent attempt is made in that browser for this long. */
 export const COOLDOWN_SECONDS = 10 * 60;
 
 export const silentCooldown = ({ site, cookies }: Host): Flag =>

@@ -21,7 +21,10 @@ export interface StartParts {
   connection: Pick<Connection, 'name' | 'settings' | 'apis' | 'provider'>;
 }
 
-/** The browser's session. Where a sign-in names its `provider`, it does not fail because another one does. */
+/**
+ * The browser's session. If it is from another provider than this sign-in's, a failure to read it is ignored: one
+ * provider's outage must not block a sign-in at another.
+ */
 export async function sessionFor(
   { directory, cookies, sessionOf }: SwitchParts,
   cookieHeader: string | null,

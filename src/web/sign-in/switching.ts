@@ -48,7 +48,8 @@ export function isAskedFor(
       return site.isSpaOrigin(from);
     case 'cross-site':
       return false;
-    // A bookmark, but also a link in a mail program. It may lead to a guarded page, and not straight to a sign-in.
+    // The address was opened directly: a bookmark, but also a link in a mail program. That counts only if it led to a
+    // guarded page, whose guard then made this link for this session.
     case 'none':
       return link.session !== undefined && link.session === session?.id;
     // Browsers send fetch metadata only to secure origins.

@@ -70,7 +70,10 @@ export function headersFromApi(
 const SAFE_TO_SHOW =
   /^(image\/(png|jpeg|gif|webp|avif)|(audio|video)\/[\w.-]+|text\/plain|application\/(json|pdf))\s*(;[^,]*)?$/i;
 
-/** For what a browser may show as a page. The app's own policy can replace our sandbox, as one in next.config does. */
+/**
+ * Makes the browser download an answer that could run as a page. Our sandbox header is not enough, since the app's own
+ * policy can replace it, as one in next.config does.
+ */
 export function downloadUnlessSafe(headers: Record<string, string>): void {
   if (SAFE_TO_SHOW.test(headers['content-type'] ?? '')) return;
   headers['content-disposition'] = (headers['content-disposition'] ?? '').replace(/^[^;]*/, 'attachment');

@@ -8,7 +8,10 @@ const DOT_DOT = /(^|[/\\])\s*\.\s*\.\s*($|[/\\;?#])/;
 /** Overlong UTF-8, and the `%u` of old Microsoft servers. */
 const ODD_ESCAPE = /%(c[01]%|e0%[89]|f0%8|u[\da-f]{4})/i;
 
-/** What some server takes for `..`: behind layers of escapes, look-alikes, spaces, a backslash or a `;parameter`. */
+/**
+ * Whether a path holds anything that some server takes for `..`: behind layers of escapes, look-alike characters,
+ * spaces, a backslash or a `;parameter`.
+ */
 function hasTraversal(path: string, layers = 3): boolean {
   if (PLAIN.test(path)) return false;
   if (DOT_DOT.test(path) || ODD_ESCAPE.test(path) || /\p{Cc}/u.test(path)) return true;

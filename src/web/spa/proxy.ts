@@ -1,3 +1,9 @@
+/**
+ * `spa.proxy`: the backend for a frontend, of "OAuth 2.0 for Browser-Based Applications". This file decides which
+ * requests may pass, on every adapter. The `proxy-*.ts` files say what passes of their paths, headers and bodies, and
+ * `transport/relay/` moves the bytes. `session-route.ts` is `/auth/session`, and `cors.ts` opens both to `spa.origins`.
+ */
+
 import { isUint8Array } from 'node:util/types';
 import { LanyardError } from '../../errors.js';
 import { LiveSession, type Session } from '../../session/session.js';
@@ -13,25 +19,23 @@ import { downloadUnlessSafe, headersFromApi, headersToApi } from './proxy-header
 import { publicLocation, upstreamUrl } from './proxy-paths.js';
 import type { ProxyRule } from './settings.js';
 
-/**
- * `spa.proxy`: the backend for a frontend, of "OAuth 2.0 for Browser-Based Applications". This file decides which
- * requests may pass, on every adapter. The `proxy-*.ts` files say what passes of each, and `transport/relay/` moves it.
- */
-
 interface Parts extends GuardParts {
   sessionOf(cookieHeader: string | null | undefined): Promise<Session | undefined>;
 }
 
 const brokenOff = () => json(400, { error: 'invalid_request', message: 'The request broke off.' });
 
-/** A page on another site cannot set a header without asking first. Nor is it believed if a CORS middleware lets it. */
+/**
+ * The CSRF check. A page on another site cannot send `X-CSRF` without a CORS preflight. `Origin` is checked as well, in
+ * case the app's own CORS middleware approves that preflight.
+ */
 function isFromOurPage(site: Site, { method, header }: RequestInfo): boolean {
   const origin = header('origin');
   const isSameOrigin = header('sec-fetch-site') === 'same-origin';
   if (origin && origin !== site.origin && !site.isSpaOrigin(origin) && !(origin === 'null' && isSameOrigin))
     return false;
   if (header('x-csrf') === '1') return true;
-  // For images, downloads and event streams, which can set none.
+  // Images, downloads and event streams cannot set a header, so a same-origin GET needs none.
   return (
     (method === 'GET' || method === 'HEAD') &&
     isSameOrigin &&
@@ -77,7 +81,7 @@ async function forward(
   const [location, length] = [answer.headers.get('location'), answer.headers.get('content-length')];
   const target = location === undefined ? undefined : parseUrl(location, url);
   if (target) headers.location = publicLocation(site, rule, target);
-  // Last, or Node would spoil the bytes of a Content-Disposition.
+  // Set this last. If Content-Length comes first, Node encodes a non-ASCII Content-Disposition twice.
   if (length && !NO_BODY.includes(answer.status)) headers['content-length'] = length;
 
   const status = answer.status > 599 ? 502 : answer.status;
@@ -111,7 +115,8 @@ export async function proxy(
   }
   const url = upstreamUrl(site, rule, new URL(site.origin + target));
   if (!url) return json(400, { error: 'invalid_request', message: 'This path leads out of the API.' });
-  // A sign-in leads back to the page. Coming from the provider, a link to the API would be refused as cross-site.
+  // Have a sign-in return to the page, and not to this API path: arriving from the provider, that would be refused as
+  // cross-site.
   const info = { method, header, target: header('referer') ?? site.home };
   let session: Session | undefined;
   try {
