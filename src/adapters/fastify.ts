@@ -96,10 +96,12 @@ export function lanyard(auth: Auth): FastifyPluginAsync {
       );
     }
     request[ADAPTER_CORE] = core;
-    const reading = core.session(info.header).then((session) => {
-      request.auth = session;
-      done();
-    });
+    const reading = core
+      .session(info.header, () => request.hostname)
+      .then((session) => {
+        request.auth = session;
+        done();
+      });
     run(request, done, reading);
   };
   return unscoped(async (app) => {

@@ -10,7 +10,7 @@ import { asPrivate } from '../web/guards/private-page.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
 import { rebuildBody } from '../web/http/parsed-body.js';
-import { requestInfoOf } from '../web/http/request-info.js';
+import { hostInUrl, requestInfoOf } from '../web/http/request-info.js';
 
 declare module 'hono' {
   interface ContextVariableMap {
@@ -20,15 +20,6 @@ declare module 'hono' {
 }
 
 const CORE_VARIABLE = 'lanyard-oidc.adapter-core';
-
-/**
- * The host in Hono's URL, if it differs from `Host`. That happens when the request line holds a full URL, and Hono then
- * routes by that URL.
- */
-function otherHostInUrl({ url, headers }: Request): string | undefined {
-  const host = url.split('/', 3)[2];
-  return host === (headers.get('host') ?? host) ? undefined : host;
-}
 
 /** Keeps the headers that earlier middleware has set. */
 const send = (c: Context, response: Response) => c.newResponse(response.body, response);
@@ -63,16 +54,11 @@ async function unreadRequest({ req }: Context): Promise<Request> {
 function correctErrorAnswer(c: Context, client?: Client): undefined {
   if (!(c.error instanceof LanyardError) || c.res.status !== 500) return;
   const { body, headers } = c.res;
-  if (c.error.code !== 'login_required') c.res = new Response(body, { status: c.error.status, headers });
+  const answer = answerError(c.get(CORE_VARIABLE), c.get('auth'), requestInfoOf(c.req.raw), c.error, client);
+  // The body may be the app's own error page.
+  if (c.error.code !== 'login_required') c.res = new Response(body, { status: answer.status, headers });
   else {
     // Hono copies the old answer's headers over the new one's, which would drop our cookies.
-    const answer = answerError(
-      c.get(CORE_VARIABLE),
-      c.get('auth'),
-      requestInfoOf(c.req.raw),
-      c.error,
-      client,
-    );
     for (const cookie of headers.getSetCookie()) answer.headers.append('set-cookie', cookie);
     headers.delete('set-cookie');
     c.res = answer;
@@ -87,7 +73,7 @@ export function lanyard(auth: Auth): MiddlewareHandler {
     const route = core.route(info);
     if (route) return send(c, await route.serve(await unreadRequest(c)));
     try {
-      c.set('auth', await core.session(info.header, otherHostInUrl(c.req.raw)));
+      c.set('auth', await core.session(info.header, () => hostInUrl(c.req.raw)));
     } catch (error) {
       return send(c, core.answerError(error, info, undefined));
     }

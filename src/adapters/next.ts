@@ -123,7 +123,7 @@ export function lanyard<Claims extends object, Userinfo extends object, Data ext
   async function requireUser({ returnTo, ...rest }: UserRequirements & { returnTo?: string } = {}) {
     const requirements = readUserRequirements(rest);
     const session = await getSession();
-    const decision = app().core.judge(session, requirements);
+    const decision = app().core.decide(session, requirements);
     if (decision === 'forbidden') throw forbidden();
     if (decision === 'unconfirmed') throw rolesUnconfirmed();
     return session && decision === 'pass' ? session : signIn(returnTo, session, requirements);
@@ -146,7 +146,7 @@ export function lanyard<Claims extends object, Userinfo extends object, Data ext
       try {
         return await work(session);
       } catch (error) {
-        if (!hasCode(error, 'login_required') || !app().core.mayRestart(session)) throw error;
+        if (!hasCode(error, 'login_required') || !app().core.allowsAnotherSignIn(session)) throw error;
         return signIn(requirements?.returnTo, session, requirementsOf(error));
       }
     },

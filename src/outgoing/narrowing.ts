@@ -83,15 +83,20 @@ export class Narrowing {
     if (isResent) result = await send();
     if (result.outcome !== 'granted') return result;
     this.check(api, { ...result, scopes: result.scopes ?? (isResent ? foreign : undefined) }, profile);
-    const withheld = session.scopes.filter((each) => foreign.includes(each));
-    return { ...result, scopes: result.scopes && [...new Set([...result.scopes, ...withheld])] };
+    const ofOtherApis = session.scopes.filter((each) => foreign.includes(each));
+    return { ...result, scopes: result.scopes && [...new Set([...result.scopes, ...ofOtherApis])] };
   }
 
   #scopesToName(api: ApiGrant | undefined, { scopes, askedScopes }: SessionScopes, profile: Profile) {
     const kept = profile.refreshKeepsScopes;
     if (api?.parameters.scope) return [...scopesOf(api), ...kept];
-    if (profile.refreshRepeatsScopes) return askedScopes ?? [...this.#own.scopes, 'offline_access'];
     const foreign = this.#foreignScopes(api);
+    if (profile.refreshRepeatsScopes) {
+      // An older record has only what was granted. The app's scopes of today may be more than its user has agreed to.
+      const isOpenid = (scope: string) => OPENID_SCOPES.includes(scope);
+      const granted = [...this.#own.scopes.filter(isOpenid), ...scopes.filter((each) => !isOpenid(each))];
+      return (askedScopes ?? [...granted, 'offline_access']).filter((each) => !foreign.includes(each));
+    }
     if (foreign.length === 0 || !profile.refreshNarrows) return undefined;
     return ['openid', ...scopes.filter((each) => !foreign.includes(each)), ...kept];
   }

@@ -155,16 +155,14 @@ export async function requestGrant(
   return result;
 }
 
-/** A sign-in goes ahead of refreshes. A 429 has not spent the code, so it waits its turn and is sent again. */
-export async function redeemCode(
+/** For a sign-in's requests, which go ahead of refreshes. A 429 has spent nothing, so the request is sent again. */
+export async function forSignIn(
   provider: Provider,
-  parameters: Record<string, string>,
-  dpopKey: DpopKey | undefined,
+  send: (permit: Permit) => Promise<GrantResult>,
 ): Promise<GrantResult> {
   const giveUpAt = Date.now() + provider.http.timeoutMs;
   for (;;) {
-    const permit = await provider.throttles.token.acquire('urgent', () => Date.now() < giveUpAt);
-    const result = await requestGrant(provider, 'authorization_code', parameters, { permit, dpopKey });
+    const result = await send(await provider.throttles.token.acquire('urgent', () => Date.now() < giveUpAt));
     if (result.outcome !== 'failed' || result.error.upstreamStatus !== 429) return result;
   }
 }

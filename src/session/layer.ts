@@ -55,6 +55,7 @@ export interface LayerSettings {
   own: OwnRequest;
   /** Without it, the profile decides. */
   revoke: boolean | undefined;
+  frontChannel: boolean;
   roles: RolesOption;
   claimsFrom: 'id_token' | 'userinfo' | undefined;
 }
@@ -119,6 +120,8 @@ function createLayer(shared: SharedResources, provider: Provider, settings: Laye
     held,
     quotas,
     forwardLogout,
+    holders: shared.logoutHolders,
+    takesUnsigned: settings.frontChannel,
     group: keys.scope,
     idleMs: shared.settings.idleMs,
   });
@@ -133,7 +136,8 @@ function createLayer(shared: SharedResources, provider: Provider, settings: Laye
   });
   const rules = async (): Promise<ClaimRules> => {
     const profile = await provider.profile();
-    return { profile, source: settings.claimsFrom ?? profile.claimsFrom, schema: provider.settings.claims };
+    const source = settings.claimsFrom ?? profile.claimsFrom;
+    return { profile, source, schema: provider.settings.claims, warnOnce: provider.warnOnce };
   };
   const outcomes = new RefreshOutcomes({
     provider,

@@ -41,7 +41,8 @@ export interface Session<Claims = object, Userinfo = object, Data = object> exte
   update(change: (data: Data) => Data | Promise<Data>): Promise<Data>;
   /**
    * Asks the provider now whether it still accepts the user, and brings `user` and `roles` up to date. Throws
-   * `login_required` if it does not, and an error with a status of 500 or more if it cannot say.
+   * `login_required` if it does not, and an error with a status of 500 or more if it cannot say. With an expired
+   * access token and no refresh token it also throws `login_required`, as only a new sign-in can confirm the user.
    */
   revalidate(): Promise<Session<Claims, Userinfo, Data>>;
   /** Who is signed in, as `/auth/session` answers it. Unlike `user`, it is safe to put in a page. */
@@ -70,6 +71,7 @@ export interface SessionServices {
 export interface GuardFacts {
   signIn: Pick<SessionRecord['signIn'], 'acr' | 'maxAge' | 'iat' | 'auth_time'>;
   createdAt: number;
+  admittedAt: number;
   /** Whether the app has the option `roles`. */
   canHaveRoles: boolean;
   /** The roles are empty because they are too old, and not because the user has none. */
@@ -125,6 +127,7 @@ export class LiveSession implements Session {
     return {
       signIn: { acr, maxAge, iat, auth_time },
       createdAt: this.#record.createdAt,
+      admittedAt: this.#record.admittedAt ?? this.#record.createdAt,
       canHaveRoles: this.#services.rolesOf !== undefined,
       areRolesStale: this.#areRolesStale,
     };

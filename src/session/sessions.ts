@@ -1,5 +1,7 @@
 import { LanyardError } from '../errors.js';
 import type { Limiter } from '../support/limiter.js';
+import * as option from '../support/options.js';
+import { isObject } from '../support/schema.js';
 import { awaitRevocations, type Ended, type SessionEnder } from './logout/ender.js';
 import type { SessionReader } from './reader.js';
 import type { Keyspace } from './records/keyspace.js';
@@ -13,8 +15,8 @@ export interface Sessions<Claims = object, Userinfo = object, Data = object> {
   list(sub: string): Promise<Session<Claims, Userinfo, Data>[]>;
   /** Gives whether there was such a session. */
   end(id: string): Promise<boolean>;
-  /** Gives how many it ended. */
-  endAll(sub: string): Promise<number>;
+  /** Ends the user's sessions, apart from the one whose id is `except`. Gives how many it ended. */
+  endAll(sub: string, options?: { except?: string }): Promise<number>;
 }
 
 interface Parts {
@@ -24,6 +26,8 @@ interface Parts {
   reader: SessionReader;
   bulk: Limiter;
 }
+
+const endAllShape = option.group({ except: option.text.optional() });
 
 async function count(ended: (Ended | undefined)[]): Promise<number> {
   await awaitRevocations(ended);
@@ -38,12 +42,19 @@ export function createSessions({ keys, records, ender, reader, bulk }: Parts): S
   return {
     get: async (id) => (keys.isOurs(id) ? reader.forJob(id) : undefined),
     async list(sub) {
-      const sessions = await bulk.map(await idsOf(sub), async (id) =>
-        reader.withoutCheck(await records.read(id)),
-      );
+      const sessions = await bulk.map(await idsOf(sub), async (id) => {
+        const stored = await records.read(id);
+        // A withheld session returns at its next check, so a list of devices must not hide it until then.
+        return stored?.record.withheldAt === undefined ? reader.withoutCheck(stored) : reader.forJob(id);
+      });
       return sessions.filter((session) => session !== undefined).sort((a, b) => +a.createdAt - +b.createdAt);
     },
     end: async (id) => keys.isOurs(id) && (await count([await ender.end(id, 'app')])) > 0,
-    endAll: async (sub) => count(await ender.endMany(await idsOf(sub), 'app')),
+    async endAll(sub, options) {
+      // As the callback of `map`, it is handed an index.
+      const { except } = option.readOptions('endAll', endAllShape, isObject(options) ? options : {});
+      const ids = (await idsOf(sub)).filter((id) => id !== except);
+      return count(await ender.endMany(ids, 'app'));
+    },
   };
 }

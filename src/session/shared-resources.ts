@@ -5,6 +5,7 @@ import { Limiter } from '../support/limiter.js';
 import type { Schema } from '../support/schema.js';
 import { Background, NO_DEADLINE_MS, within } from '../support/waiting.js';
 import { EndWatcher } from './logout/end-watcher.js';
+import type { LogoutHolders } from './logout/provider-logout.js';
 import { type LogoutQuotas, logoutQuotas } from './logout/quotas.js';
 import { RecordCache } from './records/cache.js';
 import { SessionData } from './records/data.js';
@@ -39,6 +40,7 @@ export class SharedResources {
   readonly retrier: WriteRetrier;
   readonly watcher: EndWatcher;
   readonly quotas: LogoutQuotas;
+  readonly logoutHolders: LogoutHolders = new Map();
   /** For work on many sessions, which must leave most of the store's connections to other users. */
   readonly bulk = new Limiter(6);
   /** What requests have left running, the logouts that wait for the store, and the revocations that wait for a provider. */

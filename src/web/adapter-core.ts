@@ -22,14 +22,17 @@ export interface AdapterCore {
   origin: string;
   /** The route for this request, if it is one of ours. */
   route(info: RequestInfo): Route | undefined;
-  /** `routedHost` is the host that the framework routes by, where that may be another than the headers name. */
-  session(header: Header, routedHost?: string): Promise<Session | undefined>;
+  /**
+   * `routedHost` gives the host as the framework sees it, which may be by other rules than ours. If that is another of
+   * the app's hosts, there is no session: it would open that host's pages.
+   */
+  session(header: Header, routedHost?: () => string | undefined): Promise<Session | undefined>;
   /** `undefined` lets the request through. */
   refusal(info: RequestInfo, session: Session | undefined, requirements: Requirements): Response | undefined;
   /** For a `LanyardError` that a handler has thrown. Anything else is thrown again. */
   answerError(error: unknown, info: RequestInfo, session: Session | undefined): Response;
   /** With `signInUrl`, for a framework that refuses and redirects in its own way. */
-  judge(session: Session | undefined, requirements: Requirements): Decision;
+  decide(session: Session | undefined, requirements: Requirements): Decision;
   signInUrl(
     header: Header,
     returnTo: string,
@@ -37,8 +40,8 @@ export interface AdapterCore {
     requirements: Requirements,
   ): string;
   /** Whether a page that has thrown `login_required` may be sent to sign in, without a loop. */
-  mayRestart(session: Session | undefined): boolean;
-  /** The name of the listed provider at this issuer. */
+  allowsAnotherSignIn(session: Session | undefined): boolean;
+  /** For `mock.signIn`: the name of the listed provider at this issuer. */
   providerAt(issuer: string): string | undefined;
   /** Settles when the work that requests left running is done. */
   settled(): Promise<void>;
@@ -66,17 +69,17 @@ export function createAdapterCore(hosts: Hosts<RouteParts>, settled: () => Promi
     },
     session(header, routedHost) {
       const parts = partsFor(header);
-      const routed = routedHost === undefined ? undefined : hosts.named(routedHost);
-      return parts.sessionOf(routed && routed.site.host !== parts.site.host ? undefined : header('cookie'));
+      const isCrossing = parts.site.boundHost && hosts.isRoutedElsewhere(parts, header, routedHost?.());
+      return parts.sessionOf(isCrossing ? undefined : header('cookie'));
     },
     refusal: (info, session, requirements) => userRefusal(partsFor(info.header), info, session, requirements),
     answerError: (error, info, session) => handlerError(partsFor(info.header), info, session, error),
-    judge: (session, requirements) => decide(first, session, requirements),
+    decide: (session, requirements) => decide(first, session, requirements),
     signInUrl(header, returnTo, session, requirements) {
       const parts = partsFor(header);
-      return signInUrl(parts, parts.site.publicPath(returnTo), session, requirements);
+      return signInUrl(parts, header, parts.site.publicPath(returnTo), session, requirements);
     },
-    mayRestart: (session) => loopGuard.allows(session),
+    allowsAnotherSignIn: (session) => loopGuard.allows(session),
     providerAt: (issuer) =>
       directory.open().find(({ settings }) => settings.client.issuer === withoutLastSlash(issuer))?.name,
     settled,

@@ -115,7 +115,7 @@ export function wire(app: AppSettings, providers: ProvidersSettings) {
       cookies,
       links: new LoginLinks(site, sealer),
       attempts: new Attempts({ site, cookies }, sealer),
-      sessionOf: (cookieHeader) => readSession(cookies.session(cookieHeader), site.host),
+      sessionOf: (cookieHeader) => readSession(cookies.session(cookieHeader), site.hostname),
     }),
   );
   return { emit, appSessions, directory, hosts, readSession };

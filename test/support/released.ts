@@ -1,4 +1,5 @@
-import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync } from 'node:fs';
+import { rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ROOT, run } from './command.js';
 import { missing } from './programs.js';
@@ -26,6 +27,9 @@ export async function buildRelease(commit = COMMIT) {
     const { code, output } = await run(command, args);
     if (code !== 0) throw new Error(output);
   }
-  renameSync(draft, folder);
+  // Another test file may have built it meanwhile.
+  await rename(draft, folder).catch((error) =>
+    existsSync(folder) ? rmSync(draft, { recursive: true }) : Promise.reject(error),
+  );
   return folder;
 }

@@ -18,7 +18,7 @@ import type { SessionRecord } from '../records/format.js';
 import type { Records, StoredRecord } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
 import type { Refresher } from '../refresh/refresher.js';
-import { type ClaimRules, withUserinfo } from './claim-updates.js';
+import { type ClaimRules, withoutUserinfo, withUserinfo } from './claim-updates.js';
 import { endOrKeepWithheld } from './refusals.js';
 import { askUserinfo, CheckRun, isOutage, USERINFO_REFUSES, type Verdict } from './sources.js';
 
@@ -49,6 +49,12 @@ interface Parts {
 const askedAtOf = ({ createdAt, checkedAt, withheldAt }: SessionRecord) =>
   withheldAt ?? checkedAt ?? createdAt;
 
+const userinfoIsSlow = () =>
+  new LanyardError(
+    'provider_unavailable',
+    'Userinfo has not answered in time, and "claims" needs what it gives.',
+  );
+
 export class Checker {
   readonly #parts: Parts;
   readonly #everyMs: number;
@@ -76,17 +82,21 @@ export class Checker {
     if (!asksAtSignIn) return record;
 
     const later = { ...record, askUserinfoUntil: Date.now() + FIRST_ANSWER_MS };
-    const failed = (error: unknown): SessionRecord => {
-      if (!(error instanceof LanyardError)) throw error;
-      if (isOutage(error)) return later;
-      if (rules.source === 'userinfo') reportAs(provider.emit, 'revalidation')(error);
-      else if (error.upstreamStatus === 401) provider.warnOnce('userinfo_refused', USERINFO_REFUSES);
+    const unanswered = async (error?: unknown): Promise<SessionRecord> => {
+      if (error !== undefined && !(error instanceof LanyardError)) throw error;
+      const isRefusal = error !== undefined && !isOutage(error);
+      if (rules.source === 'userinfo') {
+        if (isRefusal) reportAs(provider.emit, 'revalidation')(error);
+        return withoutUserinfo(later, rules).catch(() => Promise.reject(error ?? userinfoIsSlow()));
+      }
+      if (!isRefusal) return later;
+      if (error.upstreamStatus === 401) provider.warnOnce('userinfo_refused', USERINFO_REFUSES);
       return { ...record, lastUserinfo: 'refused' };
     };
     const asking = askUserinfo(provider, record, rules).then((answer) =>
       withUserinfo(record, answer, rules, true),
     );
-    return within(asking.catch(failed), WAIT_MS, () => later);
+    return within(asking.catch(unanswered), WAIT_MS, unanswered);
   }
 
   isDue({ id, readAt, record }: StoredRecord): boolean {
@@ -158,8 +168,9 @@ export class Checker {
     rules: ClaimRules,
   ): Promise<void> {
     // Clocks differ between processes, so times are compared only with a verdict that came during this check.
+    const isNewer = (time = 0, seenTime = 0) => time !== seenTime && time > askedAt;
     const isOutdated = (record: SessionRecord) =>
-      askedAtOf(record) !== askedAtOf(seen) && askedAtOf(record) > askedAt;
+      isNewer(askedAtOf(record), askedAtOf(seen)) || isNewer(record.partlyCheckedAt, seen.partlyCheckedAt);
     const saved = await this.#parts.records.update(id, async (record) => {
       if (isOutdated(record)) return undefined;
       if (verdict.is === 'refused') return { ...record, withheldAt: askedAt };
@@ -167,7 +178,7 @@ export class Checker {
       if (!verdict.userinfo && rules.source !== 'id_token' && record.withheldAt !== undefined)
         return undefined;
       const claims = verdict.userinfo ? await withUserinfo(record, verdict.userinfo, rules) : record;
-      if (verdict.is === 'unknown') return claims;
+      if (verdict.is === 'unknown') return { ...claims, partlyCheckedAt: askedAt };
       return {
         ...claims,
         ...(rules.source === 'id_token' && { changed: undefined }),

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { WarnOnce } from '../../events.js';
 import type { Profile } from '../../profiles/profile.js';
 import { digest } from '../../support/random.js';
 import { isObject, type Schema } from '../../support/schema.js';
@@ -15,12 +16,16 @@ import { userClaims } from './user-claims.js';
  * If userinfo is the only source, `changed` has all of its answer. If both sources are asked, either one may be stale,
  * as some providers only repeat the claims of the sign-in. So userinfo wins only for a claim that it now gives
  * differently than it did at sign-in.
+ *
+ * For example, both say `groups: ['admin']` at sign-in, and `firstUserinfo.groups` keeps a hash of that. When userinfo
+ * later says `[]`, `changed.groups` becomes `{ value: [] }`, though the ID token may still say `['admin']`.
  */
 
 export interface ClaimRules {
   source: Profile['claimsFrom'];
   profile: Profile;
   schema: Schema<object> | undefined;
+  warnOnce: WarnOnce;
 }
 
 /** OpenID Connect Core 5.1. These describe a person and grant nothing, so an answer that omits one does not remove it. */
@@ -32,6 +37,9 @@ const PROFILE_CLAIMS = new Set(
 const TOKEN_CLAIMS = new Set('jti typ at_hash c_hash s_hash rat session_state token_use'.split(' '));
 /** In place of a hash: the claim was not there, or is known to have changed from a value that was not kept. */
 const [ABSENT, UNKNOWN] = ['', '?'];
+
+const UNFIT =
+  'With the claims from userinfo, a user does not fit "claims", so those that may be roles were dropped. The reason:';
 
 const mayBeRole = (name: string) => !PROFILE_CLAIMS.has(name) && !TOKEN_CLAIMS.has(name);
 const namesIn = (...sets: (object | undefined)[]) =>
@@ -52,11 +60,12 @@ export function hasClaimsThatMayBeRoles({ idToken }: SessionRecord): boolean {
   return namesIn(peekClaims(idToken)).some(mayBeRole);
 }
 
-/** Whether the user has a claim that may be a role, and that the ID token says nothing of. */
+/** Whether the user has anything that may be a role, and that the ID token does not give. */
 export function hasClaimsOnlyAtUserinfo(record: SessionRecord): boolean {
   const fromIdToken = peekClaims(record.idToken);
-  return namesIn(userClaims({ ...record, kept: undefined })).some(
-    (name) => mayBeRole(name) && fromIdToken[name] == null,
+  const user: Claims = { ...userClaims({ ...record, kept: undefined }) };
+  return namesIn(user).some(
+    (name) => mayBeRole(name) && (fromIdToken[name] == null || !isPartOf(user[name], fromIdToken[name])),
   );
 }
 
@@ -74,7 +83,7 @@ export function hasRolesOnlyInIdToken(
  * Gives `next`, or throws if its claims do not fit the schema. Providers omit a list that has become empty, so a list
  * that the schema misses is put back as `[]`.
  */
-async function fitted(
+async function fitToSchema(
   { schema }: ClaimRules,
   previous: SessionRecord,
   next: SessionRecord,
@@ -112,8 +121,7 @@ export function withIdToken(
   const news = namesIn(before, after).filter(
     (name) => hashOf(before[name]) !== hashOf(after[name]) && (mayBeRole(name) || after[name] !== undefined),
   );
-  const followsUserinfo = rules.source === 'userinfo' && record.firstUserinfo !== undefined;
-  return fitted(rules, record, {
+  const next = {
     ...record,
     idToken,
     kept: omittedProfile({ ...record.kept, ...before }, after),
@@ -122,10 +130,37 @@ export function withIdToken(
     userinfo:
       record.userinfo &&
       pick(record.userinfo, (name) => !(news.includes(name) && after[name] == null && mayBeRole(name))),
-    changed: followsUserinfo
-      ? { ...byName(needingUserinfo(rules, after), () => ({})), ...record.changed }
-      : record.changed && pick(record.changed, (name) => !news.includes(name)),
+  };
+  // A session from before `claimsFrom` was set keeps the ID token's claims until its first check.
+  if (rules.source === 'userinfo' && (record.firstUserinfo ?? record.askUserinfoUntil) !== undefined)
+    return fitToSchema(rules, record, withOnlyUserinfo(next, rules));
+
+  // A role that userinfo has taken away must not return with an ID token that only repeats it.
+  const { changed = {} } = record;
+  const repeatsLostRole = (name: string) =>
+    name in changed &&
+    mayBeRole(name) &&
+    !isPartOf(commonPart(before[name], after[name]), changed[name]?.value);
+  return fitToSchema(rules, record, {
+    ...next,
+    changed: record.changed && {
+      ...pick(changed, (name) => !news.includes(name)),
+      ...byName(news.filter(repeatsLostRole), (name) => ({
+        value: valueFromBoth(next, name, changed[name]?.value),
+      })),
+    },
   });
+}
+
+/** Where userinfo is the one source: hides each claim of the ID token that may be a role, unless userinfo has given it. */
+function withOnlyUserinfo(record: SessionRecord, rules: ClaimRules): SessionRecord {
+  const hidden = byName(needingUserinfo(rules, peekClaims(record.idToken)), () => ({}));
+  return { ...record, changed: { ...hidden, ...record.changed } };
+}
+
+/** A new session's record, where userinfo is the one source and has not answered yet. */
+export function withoutUserinfo(record: SessionRecord, rules: ClaimRules): Promise<SessionRecord> {
+  return fitToSchema(rules, record, withOnlyUserinfo(record, rules));
 }
 
 /** What userinfo said at sign-in, as hashes. */
@@ -149,8 +184,10 @@ function commonPart(ours: unknown, theirs: unknown): unknown {
   return pick(parts, (name) => parts[name] !== undefined);
 }
 
+const isPartOf = (ours: unknown, theirs: unknown) => isDeepStrictEqual(commonPart(ours, theirs), ours);
+
 /** The value of a claim that userinfo has changed. If the ID token has changed it too, a role needs both. */
-function agreed(record: SessionRecord, name: string, fromUserinfo: unknown): unknown {
+function valueFromBoth(record: SessionRecord, name: string, fromUserinfo: unknown): unknown {
   const fromIdToken = peekClaims(record.idToken)[name];
   const first = record.firstClaims?.[name];
   if (first === undefined || first === hashOf(fromIdToken) || fromIdToken == null) return fromUserinfo;
@@ -171,14 +208,14 @@ export function withUserinfo(
   const firstUserinfo = isFirst ? lastUserinfo : firstUserinfoOf(record, answer);
   const isOnlySource = rules.source === 'userinfo';
   // An earlier version, which may still run during a deploy, writes each answer over `record.userinfo`.
-  const isFilledOtherwise = (name: string) =>
+  const isMergedValueStale = (name: string) =>
     record.userinfo !== undefined &&
     !(name in { ...peekClaims(record.idToken), ...record.firstClaims }) &&
     hashOf(record.userinfo[name]) !== hashOf(answer[name]);
   const differing = isOnlySource
     ? [...namesIn(answer), ...needingUserinfo(rules, peekClaims(record.idToken), record.userinfo)]
     : namesIn(firstUserinfo, answer, record.userinfo).filter(
-        (name) => (firstUserinfo[name] ?? ABSENT) !== hashOf(answer[name]) || isFilledOtherwise(name),
+        (name) => (firstUserinfo[name] ?? ABSENT) !== hashOf(answer[name]) || isMergedValueStale(name),
       );
   const names = differing.filter((name) => mayBeRole(name) || (PROFILE_CLAIMS.has(name) && name in answer));
   // A new address does not inherit the old one's verification.
@@ -187,7 +224,7 @@ export function withUserinfo(
     if (names.includes(address) && answer[address] !== user[address]) names.push(`${address}_verified`);
 
   const overlaid = (valueFor: (name: string) => unknown) =>
-    fitted(rules, record, {
+    fitToSchema(rules, record, {
       ...record,
       firstUserinfo,
       lastUserinfo,
@@ -196,6 +233,9 @@ export function withUserinfo(
   // If the new values do not fit the schema, the old ones are still out of date. So drop any that may be roles, and
   // keep only the profile claims.
   return overlaid((name) =>
-    isOnlySource ? answer[name] : agreed({ ...record, firstUserinfo }, name, answer[name]),
-  ).catch(() => overlaid((name) => (PROFILE_CLAIMS.has(name) ? user[name] : undefined)));
+    isOnlySource ? answer[name] : valueFromBoth({ ...record, firstUserinfo }, name, answer[name]),
+  ).catch((error: Error) => {
+    rules.warnOnce('roles', `${UNFIT} ${error.message.replace(/^.*?: /, '')}`);
+    return overlaid((name) => (PROFILE_CLAIMS.has(name) ? user[name] : undefined));
+  });
 }

@@ -55,6 +55,8 @@ export const isOutage = (error: LanyardError) => error.retryable && error.upstre
 const cannotSay = (why: string, retryable = false) =>
   new LanyardError('provider_unavailable', why, { retryable });
 
+const noRefreshToken = () => cannotSay('A check needs a refresh token here. Set refreshTokens: true.');
+
 const noIdToken = () =>
   cannotSay('A refresh brought no ID token, so the claims could not be checked. Check "claimsFrom".');
 
@@ -89,35 +91,44 @@ export class CheckRun {
     const { provider, hasRoles } = this.#parts;
     const { source, profile } = this.#rules;
     // Without roles or a refresh token, userinfo can still say that the user is there.
-    const isUserinfoEnough = profile.claimsFrom === 'id_token' && !hasRoles && !record.refreshToken;
-    if (source === 'id_token' && !isUserinfoEnough) return this.#byIdToken();
+    const fallsBackToUserinfo = profile.claimsFrom === 'id_token' && !hasRoles && !record.refreshToken;
+    if (source === 'id_token' && !fallsBackToUserinfo) return this.#byIdToken();
     if (source === 'both' && record.refreshToken) {
       const { userinfo_endpoint } = await provider.discovery.metadata();
       return userinfo_endpoint ? this.#byBoth(record) : this.#byIdToken();
     }
     const userinfo = await this.#userinfo();
-    if (!(userinfo instanceof LanyardError)) return { is: 'confirmed', userinfo };
+    if (!(userinfo instanceof LanyardError))
+      return this.#byUserinfo(record, userinfo, source === 'both' ? noRefreshToken() : undefined);
     if (this.#refusesUser(userinfo, record)) return { is: 'refused', error: userinfo };
     throw userinfo;
+  }
+
+  /** Userinfo has answered. `gap` says why the ID token could not be asked too, if it should have been. */
+  #byUserinfo(record: SessionRecord, userinfo: Claims, gap: LanyardError | undefined): Verdict {
+    return gap && this.#parts.hasRoles && hasRolesOnlyInIdToken(record, userinfo, this.#rules)
+      ? { is: 'unknown', error: gap, userinfo }
+      : { is: 'confirmed', userinfo };
   }
 
   async #byBoth(record: SessionRecord): Promise<Verdict> {
     const { provider, hasRoles } = this.#parts;
     // The refresh goes first, since some providers' userinfo repeats the claims of the access token.
-    const idToken =
+    const gotIdToken =
       hasRoles || hasClaimsThatMayBeRoles(record) ? await this.#newIdToken().catch(unlessEnded) : undefined;
-    if (idToken instanceof LanyardError) {
-      const userinfo = await askUserinfo(provider, await this.#read(), this.#rules).catch(() =>
-        Promise.reject(idToken),
-      );
-      return { is: 'unknown', error: idToken, userinfo };
+    if (gotIdToken instanceof LanyardError) {
+      // If the refresh itself has failed, `#userinfo` would only try it again.
+      const userinfo = this.#hasRefreshed
+        ? await this.#userinfo()
+        : await askUserinfo(provider, await this.#read(), this.#rules).catch(() => gotIdToken);
+      if (!(userinfo instanceof LanyardError)) return { is: 'unknown', error: gotIdToken, userinfo };
+      if (this.#refusesUser(userinfo, record)) return { is: 'refused', error: userinfo };
+      throw gotIdToken;
     }
 
     const userinfo = await this.#userinfo();
-    if (!(userinfo instanceof LanyardError)) {
-      const isMissed = idToken === false && hasRoles && hasRolesOnlyInIdToken(record, userinfo, this.#rules);
-      return isMissed ? { is: 'unknown', error: noIdToken(), userinfo } : { is: 'confirmed', userinfo };
-    }
+    if (!(userinfo instanceof LanyardError))
+      return this.#byUserinfo(record, userinfo, gotIdToken === false ? noIdToken() : undefined);
     if (this.#refusesUser(userinfo, record)) return { is: 'refused', error: userinfo };
     if (isOutage(userinfo) || needsUserinfo(await this.#read(), userinfo)) throw userinfo;
     if (userinfo.upstreamStatus === 401 && !this.#tookTokens(record))
@@ -154,7 +165,10 @@ export class CheckRun {
       if (unverified !== generation) return missed === undefined;
       await sleep(POLL_MS);
     }
-    throw cannotSay("The new ID token could not be verified. Are the provider's keys down?", true);
+    throw cannotSay(
+      "The new ID token could not be verified. Are the provider's keys down, or the store?",
+      true,
+    );
   }
 
   /** The claims, or why there are none. A 401 that comes after a refresh is for the session's newest token. */
@@ -179,7 +193,7 @@ export class CheckRun {
     throw cannotSay('Other refreshes kept replacing the token with which userinfo was asked.', true);
   }
 
-  async #refresh(): Promise<SessionRecord> {
+  async #refresh(): Promise<void> {
     const { provider, refresher } = this.#parts;
     const { timeoutMs } = provider.http;
     const late = () => {
@@ -190,11 +204,10 @@ export class CheckRun {
         within(work, timeoutMs, late),
       );
     const record = await this.#read();
-    if (!record.refreshToken) throw cannotSay('A check needs a refresh token here. Set refreshTokens: true.');
+    if (!record.refreshToken) throw noRefreshToken();
     // A refresh that was sent before this check began may bring claims from before it.
-    const refreshed = await after(record.mark && !this.#hasRefreshed ? await after(record) : record);
+    await after(record.mark && !this.#hasRefreshed ? await after(record) : record);
     this.#hasRefreshed = true;
-    return refreshed;
   }
 
   async #read(): Promise<SessionRecord> {

@@ -20,6 +20,12 @@ import type { LogoutQuotas } from './quotas.js';
 const MAX_HELD_TOKEN_LENGTH = 16 * KIB;
 const MAX_SID_LENGTH = KIB;
 
+/**
+ * By provider, the objects that hold a logout for it. A `providers` function may give new options in the middle of an
+ * outage, and the object that is made for those must see the logouts that the old one holds.
+ */
+export type LogoutHolders = Map<string, Set<ProviderLogouts>>;
+
 interface Parts {
   trust: Trust;
   records: Records;
@@ -29,6 +35,9 @@ interface Parts {
   quotas: LogoutQuotas;
   /** Tells this provider's share of a quota from the others'. */
   group: string;
+  holders: LogoutHolders;
+  /** The option `logout.frontChannel`. */
+  takesUnsigned: boolean;
   forwardLogout: ForwardLogout;
   /** The longest that an untouched record lives. */
   idleMs: number;
@@ -57,9 +66,9 @@ export type ForwardLogout = (
   action: (other: ForwardedLogouts) => Promise<void>,
 ) => Promise<void>;
 
-const logoutOf = ({ iss, aud, iat, jti, sid, sub }: LogoutTokenClaims): Logout => ({
+const logoutOf = ({ iss, aud, iat, jti, sid, sub }: LogoutTokenClaims, receivedAt: number): Logout => ({
   claims: { iss, aud, iat, jti, sid, sub },
-  receivedAt: Date.now(),
+  receivedAt,
 });
 
 const keyOf = ({ sid, sub }: { sid?: string; sub?: string }) =>
@@ -78,19 +87,24 @@ function ends({ claims, receivedAt }: Logout, { signIn, createdAt }: SessionReco
 export class ProviderLogouts implements ForwardedLogouts {
   readonly #parts: Parts;
   readonly #verified: Backlog<Logout>;
-  readonly #unverified: Backlog<string>;
+  readonly #unverified: Backlog<{ jwt: string; receivedAt: number }>;
   readonly #unsigned: Backlog<string>;
 
   constructor(parts: Parts) {
     this.#parts = parts;
     const { quotas, idleMs, held } = parts;
-    const limits = { patienceMs: idleMs, longestDelayMs: 500, background: held };
+    const limits = {
+      patienceMs: idleMs,
+      longestDelayMs: 500,
+      background: held,
+      onEmpty: () => this.#updateHolders(),
+    };
     this.#verified = new Backlog((logout) => this.#apply(logout, 'all names'), {
       ...limits,
       quota: quotas.verified,
     });
     this.#unsigned = new Backlog((sid) => this.#endBySid(sid, 'all names'), { ...limits, quota: quotas.sid });
-    this.#unverified = new Backlog((jwt) => this.#verifyLate(jwt), {
+    this.#unverified = new Backlog(({ jwt, receivedAt }) => this.#verifyLate(jwt, receivedAt), {
       ...limits,
       quota: quotas.token,
       patienceMs: LOGOUT_TOKEN_MAX_AGE * 1000,
@@ -98,13 +112,13 @@ export class ProviderLogouts implements ForwardedLogouts {
   }
 
   /** Back-Channel Logout 1.0. */
-  async backChannel(jwt: string): Promise<void> {
+  async backChannel(jwt: string, receivedAt: number): Promise<void> {
     const claims = await verifyLogoutToken(this.#parts.trust, jwt).catch(async (error: unknown) => {
       if (!hasCode(error, 'invalid_token') && jwt.length <= MAX_HELD_TOKEN_LENGTH)
-        await this.#holdUnverified(detached(jwt));
+        await this.#holdUnverified(detached(jwt), receivedAt);
       throw error;
     });
-    await this.#applyOrHold(logoutOf(claims), 'all names');
+    await this.#applyOrHold(logoutOf(claims, receivedAt), 'all names');
   }
 
   /** Front-Channel Logout 1.0. It is unsigned, so it revokes nothing and leaves no marker. */
@@ -116,13 +130,26 @@ export class ProviderLogouts implements ForwardedLogouts {
     return this.#applyOrHold(logout, 'this name');
   }
 
-  applyUnsigned(sid: string): Promise<void> {
-    return this.#endBySidOrHold(sid, 'this name');
+  async applyUnsigned(sid: string): Promise<void> {
+    if (this.#parts.takesUnsigned) await this.#endBySidOrHold(sid, 'this name');
   }
 
   /** Whether a logout that the store has not yet taken ends this session. */
   holdsLogoutOf(record: SessionRecord): boolean {
-    if (this.#verified.size + this.#unsigned.size === 0) return false;
+    const holders = this.#parts.holders.get(this.#parts.group);
+    return holders !== undefined && [...holders].some((holder) => holder.#holds(record));
+  }
+
+  #updateHolders(): void {
+    const { holders, group } = this.#parts;
+    const ours = holders.get(group) ?? new Set();
+    if (this.#verified.size + this.#unsigned.size > 0) ours.add(this);
+    else ours.delete(this);
+    if (ours.size > 0) holders.set(group, ours);
+    else holders.delete(group);
+  }
+
+  #holds(record: SessionRecord): boolean {
     const { sid, sub } = record.signIn;
     if (sid !== undefined && this.#unsigned.get(sid)) return true;
     const held = [keyOf({ sid, sub }), keyOf({ sub })].map((key) => this.#verified.get(key));
@@ -133,22 +160,26 @@ export class ProviderLogouts implements ForwardedLogouts {
    * Holds a logout token until the keys can be fetched. A flood of forged tokens must not push out a real one. Few
    * forgeries name a live session, so a token that does gets a quota group of its own.
    */
-  async #holdUnverified(jwt: string): Promise<void> {
+  async #holdUnverified(jwt: string, receivedAt: number): Promise<void> {
     const { records, group } = this.#parts;
     const { sid, sub } = peekPayload(jwt);
     const [index, value] = sid == null ? (['sub', sub] as const) : (['sid', sid] as const);
     const found = typeof value === 'string' && (await records.find(index, value).catch(() => undefined));
     const subject =
       found && found.ids.length + found.otherNames.length > 0 ? digest(`${index} ${value}`) : '';
-    this.#unverified.set(digest(jwt), jwt, { group: `${group} ${subject}`, bytes: bytesOf(jwt) });
+    this.#unverified.set(
+      digest(jwt),
+      { jwt, receivedAt },
+      { group: `${group} ${subject}`, bytes: bytesOf(jwt) },
+    );
   }
 
-  async #verifyLate(jwt: string): Promise<void> {
+  async #verifyLate(jwt: string, receivedAt: number): Promise<void> {
     const claims = await verifyLogoutToken(this.#parts.trust, jwt).catch((error: unknown) =>
       hasCode(error, 'invalid_token') ? undefined : Promise.reject(error),
     );
     // If it cannot be applied, it is now held among the verified ones.
-    if (claims) await this.#applyOrHold(logoutOf(claims), 'all names').catch(() => {});
+    if (claims) await this.#applyOrHold(logoutOf(claims, receivedAt), 'all names').catch(() => {});
   }
 
   async #applyOrHold(logout: Logout, reach: Reach): Promise<void> {
@@ -157,6 +188,7 @@ export class ProviderLogouts implements ForwardedLogouts {
       const isNewest = logout.claims.iat >= (this.#verified.get(key)?.claims.iat ?? logout.claims.iat);
       if (isNewest)
         this.#verified.set(key, logout, { group: this.#parts.group, bytes: bytesOf(JSON.stringify(logout)) });
+      this.#updateHolders();
       throw error;
     });
   }
@@ -186,6 +218,7 @@ export class ProviderLogouts implements ForwardedLogouts {
       if (given.length > MAX_SID_LENGTH) throw error;
       const sid = detached(given);
       this.#unsigned.set(sid, sid, { group: this.#parts.group, bytes: bytesOf(sid) });
+      this.#updateHolders();
       throw error;
     });
   }

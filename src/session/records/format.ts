@@ -36,7 +36,9 @@ export interface TokenSlot<Access = AccessToken> {
 export interface Format1<Id, Access, Refresh> extends TokenSlot<Access> {
   version: 1;
   createdAt: number;
-  /** The one host on which its cookie is good. Absent where the app had a single host. */
+  /** When a sign-in that asked for `max_age` had passed `onLogin`, which may be well after `createdAt`. */
+  admittedAt?: number;
+  /** The one host name on which its cookie is good. Absent where the app had a single host. */
   host?: string;
   /** From the first ID token. No refresh changes these: a refresh is not an authentication. */
   signIn: {
@@ -65,9 +67,9 @@ export interface Format1<Id, Access, Refresh> extends TokenSlot<Access> {
   firstClaims?: Record<string, string>;
   /** A hash of each claim that userinfo gave at sign-in. */
   firstUserinfo?: Record<string, string>;
-  /** The same of its last answer, or `refused` if it has not even taken the token of the sign-in. */
+  /** The same of its last answer, or `refused` if it failed at sign-in, other than by an outage. */
   lastUserinfo?: 'refused' | Record<string, string>;
-  /** The sign-in could not reach userinfo, so until this time a check is due at once. */
+  /** Userinfo gave no answer at sign-in, so until this time a check is due at once. Only a confirming check clears it. */
   askUserinfoUntil?: number;
   /** The `generation` whose ID token has not been verified yet, so that the claims are still the old ones. */
   unverified?: number;
@@ -94,6 +96,8 @@ export interface Format1<Id, Access, Refresh> extends TokenSlot<Access> {
   lastWasCheck?: boolean;
   /** The start of the last check that confirmed the user. */
   checkedAt?: number;
+  /** The start of the last check that saved userinfo's claims, though its verdict was unknown. */
+  partlyCheckedAt?: number;
   /**
    * The start of a check in which userinfo refused the user. Until a later check confirms them, the session reads as
    * signed out.

@@ -12,7 +12,7 @@ import { fixedSource } from '../../outgoing/granted-token.js';
 import type { Narrowing } from '../../outgoing/narrowing.js';
 import { fetchUserinfo, typedUserinfo } from '../../outgoing/userinfo.js';
 import { createDpopKey, type DpopKey } from '../../provider/dpop.js';
-import { redeemCode, type Tokens } from '../../provider/grants.js';
+import { forSignIn, requestGrant, type Tokens } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
 import { digest } from '../../support/random.js';
 import { isObject } from '../../support/schema.js';
@@ -90,7 +90,9 @@ async function redeem(
     code_verifier: verifier,
     ...(firstScope && { scope: firstScope }),
   };
-  const result = await redeemCode(provider, parameters, dpopKey);
+  const result = await forSignIn(provider, (permit) =>
+    requestGrant(provider, 'authorization_code', parameters, { permit, dpopKey }),
+  );
   if (result.outcome === 'granted') return result;
   if (result.outcome === 'failed') throw result.error;
   const { providerError, providerMessage } = result.error;
@@ -159,11 +161,9 @@ async function narrowed(
     narrowing.check(undefined, tokens, profile);
     return tokens;
   }
-  const permit = await provider.throttles.token.acquire('urgent');
-  const result = await narrowing.refresh(refreshToken, undefined, record, {
-    permit,
-    dpopKey: record.dpopKey,
-  });
+  const result = await forSignIn(provider, (permit) =>
+    narrowing.refresh(refreshToken, undefined, record, { permit, dpopKey: record.dpopKey }),
+  );
   if (result.outcome !== 'granted') throw result.error;
   return { ...result, refreshToken: result.refreshToken ?? refreshToken };
 }
@@ -248,7 +248,12 @@ export async function completeSignIn(parts: Parts, signIn: SignIn): Promise<stri
     const given = await admit(parts, signIn, record);
     const previous = replaces ? (await records.read(replaces))?.record : undefined;
     const inherits = previous?.signIn.sub === sub && isGoodOn(previous, signIn.host);
-    const first = { ...record, data: await data.merge(inherits ? previous.data : undefined, given) };
+    const admittedAt = signIn.maxAge === undefined ? undefined : Date.now();
+    const first = {
+      ...record,
+      admittedAt,
+      data: await data.merge(inherits ? previous.data : undefined, given),
+    };
     isStored = true;
     await records.create(id, first);
     if (await markers.covers(record, signIn.startedAt)) {

@@ -9,9 +9,8 @@ import { timed } from '../../events.js';
 import { authorizationCode } from '../../provider/authorization.js';
 import type { SignIn } from '../../session/layer.js';
 import type { Session } from '../../session/session.js';
-import { type ErrorPageParts, errorAnswer, loginFailed } from '../http/error-pages.js';
+import { type ErrorPageParts, loginFailed } from '../http/error-pages.js';
 import { readForm, single } from '../http/form.js';
-import { requestInfoOf } from '../http/request-info.js';
 import { noSuchProvider, redirect } from '../http/responses.js';
 import { type Connection, isSameClient } from '../providers/connection.js';
 import { isFrom, nameIn } from '../providers/directory.js';
@@ -36,6 +35,7 @@ interface Parts extends ErrorPageParts, SwitchParts {
   links: LoginLinks;
   attempts: Attempts;
   maxAge: number;
+  timeoutMs: number;
 }
 
 /** The browser's session, where the attempt needs its scopes. */
@@ -132,15 +132,10 @@ async function finishOrRestart(
   }
 }
 
-async function serve(parts: Parts, request: Request): Promise<Response> {
+async function serve(parts: Parts, request: Request, parameters: URLSearchParams): Promise<Response> {
   const { site, connection, sealer, attempts, links } = parts;
   const { name, provider } = connection;
   const isPost = request.method === 'POST';
-  const parameters = isPost
-    ? await readForm(request, provider.http.timeoutMs)
-    : relayedParameters(sealer, request);
-  if (!(parameters instanceof URLSearchParams)) return parameters;
-
   const cookieHeader = request.headers.get('cookie');
   const state = single(parameters, 'state');
   const attempt = attempts.find(cookieHeader, state);
@@ -171,10 +166,18 @@ export async function callback(
   request: Request,
   name: string | undefined,
 ): Promise<Response> {
-  const { directory, attempts, sealer, site, emit } = parts;
+  const { directory, attempts, links, sealer, site, timeoutMs } = parts;
+  const parameters =
+    request.method === 'POST' ? await readForm(request, timeoutMs) : relayedParameters(sealer, request);
+  if (!(parameters instanceof URLSearchParams)) return parameters;
   const found = await (async () => directory.find(name))().catch((error: unknown) => ({ error }));
-  if (found && !('error' in found)) return serve({ ...parts, connection: found }, request);
-  const returnTo = attempts.silentReturnTo(single(relayedParameters(sealer, request), 'state'));
-  if (returnTo) return redirect('GET', site.absolute(returnTo));
-  return found ? errorAnswer(emit, found.error, requestInfoOf(request)) : noSuchProvider();
+  if (found && !('error' in found)) return serve({ ...parts, connection: found }, request, parameters);
+
+  const state = single(parameters, 'state');
+  const silentReturnTo = attempts.silentReturnTo(state);
+  if (silentReturnTo) return redirect(request.method, site.absolute(silentReturnTo));
+  if (!found) return noSuchProvider();
+  const returnTo = attempts.find(request.headers.get('cookie'), state)?.returnTo;
+  const again = { url: links.url(returnTo, { provider: name }), text: 'Try again' };
+  return loginFailed(parts, request, found.error, again, returnTo);
 }

@@ -4,7 +4,7 @@ import type { Site } from '../http/site.js';
 import type { Connection } from '../providers/connection.js';
 import type { Attempt, Intent } from '../sign-in/attempts.js';
 import { withPlainPrompt } from '../sign-in/intent.js';
-import type { LoginLinks } from '../sign-in/login-url.js';
+import type { LoginLinks, SealedLink } from '../sign-in/login-url.js';
 import { refusesPrompt } from '../sign-in/start.js';
 import { isAboutAccount } from './admission.js';
 
@@ -48,10 +48,28 @@ export function nextStep(
   error: unknown,
 ): Link {
   const { name: provider, settings } = connection;
-  const { returnTo = site.home, params, scopes } = attempt ?? {};
+  const returnTo = attempt?.returnTo ?? site.home;
   if (isAboutAccount(error))
     return links.anotherAccount(returnTo, provider, settings.authorizationParams.prompt);
+  const tryAgain = (link: SealedLink) => ({
+    url: links.url(returnTo === site.home ? undefined : returnTo, link),
+    text: 'Try again',
+  });
   // What the provider has refused is not asked for again.
-  const link = hasCode(error, 'login_failed') ? { provider } : { provider, params, scopes };
-  return { url: links.url(returnTo === site.home ? undefined : returnTo, link), text: 'Try again' };
+  if (!attempt || hasCode(error, 'login_failed')) return tryAgain({ provider });
+  // A step-up goes back to its page, whose guard makes a new link for the session that the browser has then.
+  if (attempt.keepsScopes && !attempt.scopes) return { url: site.absolute(returnTo), text: 'Try again' };
+  // The options' own values are left out. Sealed into a link, they would outlive a change of the options.
+  const strength = Object.entries({
+    max_age: attempt.maxAge?.toString(),
+    acr_values: attempt.acr?.join(' '),
+  }).filter(
+    (entry): entry is [string, string] =>
+      entry[1] !== undefined && entry[1] !== settings.authorizationParams[entry[0]],
+  );
+  return tryAgain({
+    provider,
+    params: { ...attempt.params, ...Object.fromEntries(strength) },
+    scopes: attempt.scopes,
+  });
 }

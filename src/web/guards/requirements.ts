@@ -49,10 +49,10 @@ export function judge(session: Session | undefined, requirements: Requirements):
   return facts && isStrongEnough(facts, requirements) ? 'pass' : 'sign in';
 }
 
-function isStrongEnough({ signIn, createdAt }: GuardFacts, { maxAge, acr }: StepUp): boolean {
+function isStrongEnough({ signIn, createdAt, admittedAt }: GuardFacts, { maxAge, acr }: StepUp): boolean {
   if (acr && !acr.some((wanted) => wanted === signIn.acr)) return false;
   if (maxAge === undefined) return true;
-  if (signIn.maxAge !== undefined && signIn.maxAge <= maxAge && Date.now() - createdAt < JUST_SIGNED_IN_MS)
+  if (signIn.maxAge !== undefined && signIn.maxAge <= maxAge && Date.now() - admittedAt < JUST_SIGNED_IN_MS)
     return true;
   // The age is the sum of two spans, one by the provider's clock and one by ours, so a skew between the clocks does not
   // count.

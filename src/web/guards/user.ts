@@ -12,11 +12,12 @@ import { challengeOf } from '../../session/layer.js';
 import { guardFactsOf, type Session } from '../../session/session.js';
 import { errorAnswer } from '../http/error-pages.js';
 import type { Host } from '../http/hosts.js';
-import { isNavigation, isPrefetch, type RequestInfo } from '../http/request-info.js';
+import { type Header, isNavigation, isPrefetch, type RequestInfo } from '../http/request-info.js';
 import { escapeHtml, json, linkTo, page, redirect } from '../http/responses.js';
 import type { Site } from '../http/site.js';
 import type { ProviderDirectory } from '../providers/directory.js';
 import { type LoginLinks, loginRequired } from '../sign-in/login-url.js';
+import { sourceOf } from '../sign-in/switching.js';
 import type { SignInLoopGuard } from './loop-guard.js';
 import { judge, type Requirements } from './requirements.js';
 
@@ -37,7 +38,8 @@ function pageOf(site: Site, info: RequestInfo): string {
 }
 
 export function signInUrl(
-  { links, directory }: GuardParts,
+  { site, links, directory }: GuardParts,
+  header: Header,
   returnTo: string,
   session: Session | undefined,
   requirements: Requirements,
@@ -50,7 +52,7 @@ export function signInUrl(
       `requireUser() names the provider "${provider}", which "providers" does not have.`,
     );
   }
-  return links.forGuard(returnTo, requirements, session);
+  return links.forGuard(returnTo, requirements, session, sourceOf(site, header) === 'elsewhere');
 }
 
 /** A page navigation is sent to sign in, and anything else gets 401. */
@@ -60,7 +62,7 @@ function askToSignIn(
   session: Session | undefined,
   requirements: Requirements,
 ): Response {
-  const url = signInUrl(parts, pageOf(parts.site, info), session, requirements);
+  const url = signInUrl(parts, info.header, pageOf(parts.site, info), session, requirements);
   return isNavigation(info) ? redirect(info.method, url) : loginRequired(info.header, url);
 }
 

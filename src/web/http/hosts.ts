@@ -65,10 +65,26 @@ export class Hosts<Parts extends Host> {
     return named ?? this.first;
   }
 
+  /** Whether the app's framework, which reads the host by its own rules, takes a request for another host than `picked`. */
+  isRoutedElsewhere(picked: Host, header: Header, routedHost: string | undefined): boolean {
+    const routed = this.named(routedHost)?.site.hostname;
+    if (routed === undefined || routed === picked.site.hostname) return false;
+    // A framework that does not trust the proxy sees the same `Host` on every request, and so routes by none.
+    const isProxysHost = routed === this.named(header('host'))?.site.hostname;
+    if (isProxysHost && !header('x-forwarded-host')?.includes(',')) return false;
+    debug?.(
+      `host: the framework takes it for ${routed}, and Lanyard for ${picked.site.hostname}. See "trustProxy"`,
+    );
+    return true;
+  }
+
   /** For a link that is made with no request at hand. */
   of(address: string | undefined): Parts {
     const url = address === undefined ? undefined : parseUrl(address);
-    return this.named(url && `${url.hostname}:${portOf(url)}`) ?? this.first;
+    const isListed = this.#entries.some((entry) => !entry.isWildcard && entry.url.origin === url?.origin);
+    // One of `spa.origins` has only pages, and no login route, even if a wildcard fits it.
+    if (!url || (!isListed && this.first.site.isSpaOrigin(url.origin))) return this.first;
+    return this.named(`${url.hostname}:${portOf(url)}`) ?? this.first;
   }
 
   /** The session cookie in a header that comes with no host, under the name that any entry gives it. */
@@ -81,8 +97,9 @@ export class Hosts<Parts extends Host> {
    * request must not reach one host's pages with the first host's sessions. The port only chooses among entries with
    * the same name.
    */
-  named(host: string | undefined): Parts | undefined {
-    const [, typed, port] = /^(\[.*\]|[^:]*):?(.*)/.exec(host ?? '') ?? [];
+  named(host: string | null | undefined): Parts | undefined {
+    // Only plain characters: a URL parser would read `a@b` or `%61` as another name than a router does.
+    const [, typed = '', port] = /^(\[[\da-f:.]*\]|[\w.-]*)(?::(.*))?$/i.exec(host ?? '') ?? [];
     const name = parseUrl(`http://${typed}`)?.hostname.replace(/\.$/, '') ?? '';
     const [label = '', ...domain] = name.split('.');
     const parent = LABEL.test(label) ? domain.join('.') : undefined;

@@ -59,6 +59,8 @@ class RouteTable {
 export class Site {
   readonly origin: string;
   readonly host: string;
+  /** `host` without its port. Sessions are bound to this, since browsers share cookies between ports. */
+  readonly hostname: string;
   /**
    * The host to write into a session, link or attempt that begins here, so that no other host accepts it. `undefined`
    * if the app has only one.
@@ -78,7 +80,8 @@ export class Site {
   ) {
     this.origin = `${protocol}//${host}`;
     this.host = host;
-    this.boundHost = settings.hasSeveralHosts ? host : undefined;
+    this.hostname = host.replace(/:\d+$/, '');
+    this.boundHost = settings.hasSeveralHosts ? this.hostname : undefined;
     this.basePath = pathname.replace(/\/+$/, '');
     this.home = `${this.basePath}/`;
     this.#protocol = protocol;
@@ -93,7 +96,7 @@ export class Site {
 
   /** Whether a link or an attempt that names this `boundHost`, or none, is good here. */
   accepts(boundHost: string | undefined): boolean {
-    return boundHost === undefined || boundHost === this.host;
+    return boundHost === undefined || boundHost === this.hostname;
   }
 
   routeAt(pathname: string): RouteMatch | undefined {

@@ -3,7 +3,7 @@ import type { Emit } from '../../events.js';
 import { readForm, single } from '../http/form.js';
 import { json, noSuchProvider, publicMessage } from '../http/responses.js';
 import type { Connection } from '../providers/connection.js';
-import type { LogoutDelivery } from '../providers/logout-delivery.js';
+import { type LogoutDelivery, unknownName } from '../providers/logout-delivery.js';
 
 interface Parts {
   delivery: LogoutDelivery;
@@ -11,7 +11,8 @@ interface Parts {
   timeoutMs: number;
 }
 
-const apply = ({ layer }: Connection, jwt: string) => layer.logouts.backChannel(jwt);
+const apply = ({ layer }: Connection, jwt: string, receivedAt: number) =>
+  layer.logouts.backChannel(jwt, receivedAt);
 
 /** Back-Channel Logout 1.0, 2.8. A 503 asks the provider to try again. */
 export async function backchannelLogout(
@@ -24,8 +25,10 @@ export async function backchannelLogout(
   try {
     const jwt = single(form, 'logout_token');
     if (!jwt) throw new LanyardError('invalid_token', 'The form needs one logout_token.');
-    if (!(await delivery.send(provider, { kind: 'token', text: jwt }, apply))) return noSuchProvider();
-    return new Response(null, { status: 200, headers: { 'cache-control': 'no-store' } });
+    if (await delivery.send(provider, { kind: 'token', text: jwt }, apply))
+      return new Response(null, { status: 200, headers: { 'cache-control': 'no-store' } });
+    emit({ type: 'failure', operation: 'backchannel_logout', error: unknownName(provider) });
+    return noSuchProvider();
   } catch (error) {
     if (!(error instanceof LanyardError)) throw error;
     emit({ type: 'failure', operation: 'backchannel_logout', error, ...(provider && { provider }) });

@@ -6,7 +6,7 @@ import { withoutLastSlash } from '../../transport/urls.js';
 import { single } from '../http/form.js';
 import { page } from '../http/responses.js';
 import type { Connection } from '../providers/connection.js';
-import type { LogoutDelivery } from '../providers/logout-delivery.js';
+import { type LogoutDelivery, unknownName } from '../providers/logout-delivery.js';
 
 interface Parts {
   delivery: LogoutDelivery;
@@ -51,6 +51,8 @@ export async function frontchannelLogout(
   name: string | undefined,
 ): Promise<Response> {
   const text = new URL(request.url).search;
-  await delivery.send(name, { kind: 'sid', text }, apply).catch(reportAs(emit, 'frontchannel_logout'));
+  const report = reportAs(emit, 'frontchannel_logout');
+  if ((await delivery.send(name, { kind: 'sid', text }, apply).catch(report)) === false)
+    report(unknownName(name));
   return page(200, 'Signed out', '', FRAMEABLE);
 }

@@ -69,6 +69,10 @@ function providerOf({ delivery }: Parts, cookie: string): Promise<Connection | u
     .catch((error: unknown) => (hasCode(error, 'invalid_config') ? undefined : Promise.reject(error)));
 }
 
+/** With no cookie to name the provider, as after `session.maxAge`, it is known only if the app has just one. */
+const soleListed = (directory: ProviderDirectory) =>
+  directory.names?.length === 1 ? directory.open()[0] : undefined;
+
 export async function logout(parts: Parts, request: Request): Promise<Response> {
   const { site, cookies, directory } = parts;
   const { header } = requestInfoOf(request);
@@ -82,7 +86,7 @@ export async function logout(parts: Parts, request: Request): Promise<Response> 
   const isScript = isHtmx(header) || (parts.answersScripts && !loadsPage(header));
   try {
     const cookie = cookies.session(request.headers.get('cookie'));
-    const connection = directory.only ?? (cookie ? await providerOf(parts, cookie) : undefined);
+    const connection = directory.only ?? (cookie ? await providerOf(parts, cookie) : soleListed(directory));
     const ended = cookie ? await connection?.layer.signOut(cookie) : undefined;
     const given = connection ? connection.settings.logout.redirectUri : parts.redirectUri;
     const redirectUri = given && site.absolute(given);

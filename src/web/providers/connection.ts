@@ -53,6 +53,7 @@ export function connect(
         [],
     },
     revoke: settings.logout.revoke,
+    frontChannel: settings.logout.frontChannel,
     roles: typeof roles === 'function' ? (user, data) => roles(user, name, { data }) : roles || undefined,
     claimsFrom,
   });

@@ -1,3 +1,4 @@
+import { LanyardError, quoted } from '../../errors.js';
 import type { AppSessions } from '../../session/layer.js';
 import { Backlog } from '../../support/backlog.js';
 import { Limiter } from '../../support/limiter.js';
@@ -17,15 +18,25 @@ interface Report {
   text: string;
 }
 
-/** It may be kept for minutes, so it must hold nothing of the request. It is given the report's text. */
-type Apply = (connection: Connection, text: string) => Promise<unknown>;
+/** It may be kept for minutes, so it must hold nothing of the request. It is given the report's text, and when that came. */
+type Apply = (connection: Connection, text: string, receivedAt: number) => Promise<unknown>;
+
+interface Held {
+  text: string;
+  receivedAt: number;
+  apply: Apply;
+}
+
+/** For a logout that a provider has reported under a name that the app does not have. */
+export const unknownName = (name: string | undefined) =>
+  new LanyardError('invalid_token', `A logout ended nothing: the app has no provider named ${quoted(name)}.`);
 
 /** Brings a logout to its provider. If the app's `providers` function fails, the logout is held until it works again. */
 export class LogoutDelivery {
   readonly #directory: ProviderDirectory;
   readonly #appSessions: Pick<AppSessions, 'held' | 'quotas'>;
   /** One for each name and kind, so that a name that keeps failing delays no other. */
-  readonly #backlogs = new Map<string, Backlog<{ text: string; apply: Apply }>>();
+  readonly #backlogs = new Map<string, Backlog<Held>>();
   /** With `PAUSE_MS`, each kind costs a failing `providers` 100 calls a second at most. */
   readonly #lookUps = { token: new Limiter(10), sid: new Limiter(10), cookie: new Limiter(10) };
 
@@ -37,7 +48,7 @@ export class LogoutDelivery {
   /** Gives whether there is such a provider. If that cannot be told, it holds the logout and throws. */
   async send(name: string | undefined, report: Report, apply: Apply): Promise<boolean> {
     const connection = await this.findOrHold(name, report, apply);
-    if (connection) await apply(connection, report.text);
+    if (connection) await apply(connection, report.text, Date.now());
     return connection !== undefined;
   }
 
@@ -56,7 +67,7 @@ export class LogoutDelivery {
     const key = `${kind} ${name}`;
     const backlog = this.#backlogs.get(key) ?? this.#backlogFor(key, name, kind);
     this.#backlogs.set(key, backlog);
-    backlog.set(text, { text, apply }, { group: key, bytes: bytesOf(text) });
+    backlog.set(text, { text, receivedAt: Date.now(), apply }, { group: key, bytes: bytesOf(text) });
   }
 
   async #findOrPause(name: string | undefined): Promise<Connection | undefined> {
@@ -69,10 +80,10 @@ export class LogoutDelivery {
   }
 
   #backlogFor(key: string, name: string | undefined, kind: Report['kind']) {
-    const retry = async ({ text, apply }: { text: string; apply: Apply }) => {
+    const retry = async ({ text, receivedAt, apply }: Held) => {
       const connection = await this.#lookUps[kind].run(() => this.#findOrPause(name));
       // From here on, the provider holds what it cannot apply.
-      if (connection) await apply(connection, text).catch(() => {});
+      if (connection) await apply(connection, text, receivedAt).catch(() => {});
     };
     return new Backlog(retry, {
       quota: this.#appSessions.quotas.unaddressed[kind],

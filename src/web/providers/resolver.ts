@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isCryptoKey, isKeyObject } from 'node:util/types';
 import { LanyardError } from '../../errors.js';
 import type { Emit } from '../../events.js';
 import { detached } from '../../support/quota.js';
 import { isObject, isSchema } from '../../support/schema.js';
 import { SharedWork, within } from '../../support/waiting.js';
-import type { Connection, ConnectOptions } from './connection.js';
+import { type Connection, type ConnectOptions, isSameClient } from './connection.js';
 import type { ProviderDirectory } from './directory.js';
 import { PROVIDER_NAME } from './named-settings.js';
 
@@ -31,9 +32,10 @@ interface Known {
 /** A copy to compare the next answer with, as the app may change its own object in place, at any depth. */
 function snapshot(value: unknown, depth = OPTION_DEPTH): unknown {
   if (typeof value !== 'object' || value === null || depth === 0 || isSchema(value)) return value;
+  if (isKeyObject(value) || isCryptoKey(value)) return value;
   const fields: Record<PropertyKey, unknown> = { ...value };
   const keys = Reflect.ownKeys(fields);
-  // A key object has no fields to copy.
+  // An instance of a class, such as a URL, may have no fields to copy.
   if (keys.length === 0 && !Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype)
     return value;
   return Object.fromEntries(keys.map((key) => [key, snapshot(fields[key], depth - 1)]));
@@ -63,7 +65,8 @@ export function resolvedProviders({
     if (!isObject(given)) return undefined;
     const options = snapshot(given);
     if (last && isDeepStrictEqual(last.options, options)) return { ...last, freshUntil };
-    const connection = connect(name, given, { previous: last?.connection, isWithdrawn: withdrawalOf(name) });
+    const isWithdrawn = withdrawalOf(name, () => connection);
+    const connection: Connection = connect(name, given, { previous: last?.connection, isWithdrawn });
     return { options, connection, freshUntil };
   }
 
@@ -86,13 +89,14 @@ export function resolvedProviders({
   }
 
   /**
-   * Gives a function that says whether `providers` has stopped giving this name. It answers from the last look-up and
+   * Gives a function that says whether `providers` has stopped giving this client under this name. It answers from the last look-up and
    * starts a new one, so that a slow `providers` holds up no other session.
    */
-  function withdrawalOf(name: string): () => boolean {
+  function withdrawalOf(name: string, own: () => Connection): () => boolean {
     let isWithdrawn = false;
     const look = async () => {
-      isWithdrawn = !(await directory.find(name));
+      const current = await directory.find(name);
+      isWithdrawn = !current || !isSameClient(current, own());
     };
     return () => {
       look().catch(() => {});

@@ -57,8 +57,8 @@ function namedSessions(directory: ProviderDirectory, find: Find): Sessions {
     list: async (sub) =>
       (await ofUser(sub, ({ list }) => list(sub))).flat().sort((a, b) => +a.createdAt - +b.createdAt),
     end: async (id) => (await ofId(id)).end(id),
-    endAll: async (sub) =>
-      (await ofUser(sub, ({ endAll }) => endAll(sub))).reduce((sum, count) => sum + count),
+    endAll: async (sub, options) =>
+      (await ofUser(sub, ({ endAll }) => endAll(sub, options))).reduce((sum, count) => sum + count),
   };
 }
 

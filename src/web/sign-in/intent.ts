@@ -51,10 +51,10 @@ function guardingParams(defaults: Record<string, string>): string[] {
  * The `acr` values to ask for. If the link and the options share some, it is those. Otherwise the link's are assumed to
  * be stronger, as `acr` values have no known order, and they are used if the link may replace the options'.
  */
-function acrOf(defaults: string[] | undefined, linked: string[] | undefined, mayReplace: boolean) {
+function acrOf(defaults: string[] | undefined, linked: string[] | undefined, linkWins: boolean) {
   const shared = linked?.filter((wanted) => defaults?.includes(wanted));
   if (shared?.length) return shared;
-  return mayReplace ? (linked ?? defaults) : defaults;
+  return linkWins ? (linked ?? defaults) : defaults;
 }
 
 /**

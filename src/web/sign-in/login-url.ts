@@ -46,6 +46,11 @@ const linkShape = z.object({
   session: z.string().optional(),
   /** The guard named no provider, so `provider` was taken from `session`. */
   followsSession: z.boolean().optional(),
+  /**
+   * Another site led to the guarded page. The login route cannot see that where the page itself redirects, as a
+   * streamed page of Next.js does.
+   */
+  isFromElsewhere: z.boolean().optional(),
 });
 /** Released versions sealed a guard's link in this shape, in `OLD_STEP_UP_PARAMETER`. Such links still open. */
 const stepUpShape = option.group(authenticationChecks);
@@ -101,6 +106,7 @@ export class LoginLinks {
     returnTo: string,
     wanted: StepUp & { provider?: string; challenge?: string },
     session: Session | undefined,
+    isFromElsewhere: boolean,
   ): string {
     const { provider = session?.provider, challenge } = wanted;
     const link = challenge ? { challenge, isStepUp: true } : stepUpLink(wanted);
@@ -109,7 +115,11 @@ export class LoginLinks {
       ...link,
       provider,
       ...(isAboutSession &&
-        session && { session: session.id, followsSession: wanted.provider === undefined }),
+        session && {
+          session: session.id,
+          followsSession: wanted.provider === undefined,
+          isFromElsewhere: isFromElsewhere || undefined,
+        }),
     });
   }
 

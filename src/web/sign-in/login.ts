@@ -56,18 +56,18 @@ export async function login(parts: Parts, request: Request): Promise<Response> {
     // More scopes are for the user who is signed in, whichever provider the query names.
     if (current && link.scopes?.length && link.provider === undefined) name = current.provider;
     const connection = directory.only ?? (name ? await directory.find(name) : undefined);
-    const isNeedless = current && (!link.scopes?.length || current.provider !== name);
-    if (silent && (!connection || isNeedless || cooldown.isIn(cookieHeader)))
+    const isAlreadySignedIn = current && (!link.scopes?.length || current.provider !== name);
+    if (silent && (!connection || isAlreadySignedIn || cooldown.isIn(cookieHeader)))
       return redirect('GET', site.absolute(returnTo));
     if (!connection) return chooser(site, query, directory.names);
 
-    const isUnasked = !directory.only && (silent || !isAskedFor(parts, request, name, link, current));
-    if (isUnasked && !silent && (await wouldSwitch(parts, request, name)))
+    const isUnconfirmed = !directory.only && (silent || !isAskedFor(parts, request, name, link, current));
+    if (isUnconfirmed && !silent && (await wouldSwitch(parts, request, name)))
       return confirmSwitch(parts, request, name, site.url('login', query));
     const intent = {
       ...intentOf(link, query, { site, connection, session: current }),
       returnTo,
-      mayReplace: directory.only ? undefined : isUnasked ? '' : sessionTag(parts, request),
+      mayReplace: directory.only ? undefined : isUnconfirmed ? '' : sessionTag(parts, request),
     };
     const session = current?.provider === name ? current : undefined;
     const response = await startSignIn({ ...parts, connection }, request, intent, session);

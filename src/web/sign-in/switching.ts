@@ -3,8 +3,9 @@ import type { Session } from '../../session/session.js';
 import { digest } from '../../support/random.js';
 import { parseUrl } from '../../transport/urls.js';
 import type { Host } from '../http/hosts.js';
-import { requestInfoOf } from '../http/request-info.js';
+import { type Header, requestInfoOf } from '../http/request-info.js';
 import { escapeHtml, linkTo, page } from '../http/responses.js';
+import type { Site } from '../http/site.js';
 import { isFrom, type ProviderDirectory } from '../providers/directory.js';
 import type { SealedLink } from './login-url.js';
 
@@ -27,6 +28,26 @@ export const sessionTag = ({ cookies }: Host, request: Request) =>
 const contextOf = (host: Host, request: Request, provider: string | undefined) =>
   `switch ${provider} ${sessionTag(host, request)}`;
 
+/** Where a request came from. `direct` is a typed address or a bookmark, but also a link in a mail program. */
+export function sourceOf(site: Site, header: Header): 'our page' | 'elsewhere' | 'direct' {
+  const from = parseUrl(header('referer') ?? '')?.origin;
+  const oursIf = (isOurs: boolean) => (isOurs ? 'our page' : 'elsewhere');
+  switch (header('sec-fetch-site')) {
+    // A service worker that passes a navigation on makes it its own, wherever it came from.
+    case 'same-origin':
+      return oursIf(header('sec-fetch-mode') !== 'same-origin');
+    case 'same-site':
+      return oursIf(site.isSpaOrigin(from));
+    case 'cross-site':
+      return 'elsewhere';
+    case 'none':
+      return 'direct';
+    // Browsers send fetch metadata only to secure origins.
+    default:
+      return oursIf(from === undefined || from === site.origin || site.isSpaOrigin(from));
+  }
+}
+
 /** Whether the user started this sign-in on one of the app's own pages. `session` is the browser's. */
 export function isAskedFor(
   parts: SwitchParts,
@@ -38,24 +59,11 @@ export function isAskedFor(
   const { site, sealer } = parts;
   const confirmed = new URL(request.url).searchParams.get('confirmed');
   if (confirmed && sealer.open('url', contextOf(parts, request, provider), confirmed)) return true;
-  const { header } = requestInfoOf(request);
-  const from = parseUrl(header('referer') ?? '')?.origin;
-  switch (header('sec-fetch-site')) {
-    // A service worker that passes a navigation on makes it its own, wherever it came from.
-    case 'same-origin':
-      return header('sec-fetch-mode') !== 'same-origin';
-    case 'same-site':
-      return site.isSpaOrigin(from);
-    case 'cross-site':
-      return false;
-    // The address was opened directly: a bookmark, but also a link in a mail program. That counts only if it led to a
-    // guarded page, whose guard then made this link for this session.
-    case 'none':
-      return link.session !== undefined && link.session === session?.id;
-    // Browsers send fetch metadata only to secure origins.
-    default:
-      return from === undefined || from === site.origin || site.isSpaOrigin(from);
-  }
+  const source = link.isFromElsewhere ? 'elsewhere' : sourceOf(site, requestInfoOf(request).header);
+  // A direct request counts only if it was for a guarded page, whose guard then made this link for this session.
+  return source === 'direct'
+    ? link.session !== undefined && link.session === session?.id
+    : source === 'our page';
 }
 
 /** Whether a sign-in at `provider` would end a session from another. One that cannot be read counts as live. */

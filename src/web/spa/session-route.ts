@@ -11,7 +11,7 @@ export async function sessionRoute(parts: GuardParts, request: Request): Promise
   const info = requestInfoOf(request);
   try {
     const cookie = cookies.session(info.header('cookie'));
-    const session = cookie && (await (await ownerOf(directory, cookie))?.layer.peek(cookie, site.host));
+    const session = cookie && (await (await ownerOf(directory, cookie))?.layer.peek(cookie, site.hostname));
     if (!session) return loginRequired(info.header, links.url(info.header('referer') ?? site.home));
     return json(200, session.forBrowser());
   } catch (error) {

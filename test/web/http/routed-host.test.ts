@@ -1,0 +1,128 @@
+import { getRequestListener } from '@hono/node-server';
+import express from 'express';
+import fastify from 'fastify';
+import { Hono } from 'hono';
+import * as forExpress from 'lanyard-oidc/express';
+import * as forFastify from 'lanyard-oidc/fastify';
+import * as forFetch from 'lanyard-oidc/fetch';
+import * as forHono from 'lanyard-oidc/hono';
+import { expect, test } from 'vitest';
+import { serve } from '../../support/http.js';
+import { buildRelease, hasRelease, LAST_RELEASE } from '../../support/released.js';
+import { siteOf } from '../../support/site.js';
+import { rawRequest } from '../../support/spa.js';
+import { world } from '../../support/world.js';
+
+const [SHOP, ADMIN] = ['https://shop.example', 'https://admin.example'];
+
+/** bob has a session on the shop. `onLogin` would refuse him on the admin host. */
+async function setUp(options = {}) {
+  const { mock, auth } = await world({
+    baseUrl: [SHOP, ADMIN],
+    onLogin: ({ request }) => new URL(request.url).origin === SHOP,
+    ...options,
+  });
+  return { auth, cookie: await mock.signIn(auth, 'bob') };
+}
+
+test("Express with 'trust proxy': X-Forwarded-Host takes no session to another host", async () => {
+  const { auth, cookie } = await setUp();
+  const app = express().set('trust proxy', 'loopback').use(forExpress.lanyard(auth));
+  app.get('/', forExpress.requireUser(), (req, res) => res.send(`${req.auth.user.sub} on ${req.hostname}`));
+  const { url } = await serve(app);
+  const ask = (more) => rawRequest(url, '/', { host: 'shop.example', cookie, ...more });
+  expect((await ask({})).text).toBe('bob on shop.example');
+  expect((await ask({ 'x-forwarded-host': 'admin.example' })).status).toBe(401);
+});
+
+test("with trustProxy, Express need not trust a proxy that sends the first host's name as Host", async () => {
+  const { mock, auth } = await world({ baseUrl: [SHOP, ADMIN], trustProxy: true });
+  const cookie = await mock.signIn(auth, 'bob', { returnTo: ADMIN });
+  const { url } = await serve(
+    express().use(forExpress.lanyard(auth), (req, res) => res.send(req.auth?.user.sub)),
+  );
+  const headers = { host: 'shop.example', 'x-forwarded-host': 'admin.example', cookie };
+  expect((await rawRequest(url, '/', headers)).text).toBe('bob');
+});
+
+test('Fastify, with trustProxy in both: a list in X-Forwarded-Host takes no session to another host', async () => {
+  const { auth, cookie } = await setUp({ trustProxy: true });
+  const app = fastify({ trustProxy: true });
+  await app.register(forFastify.lanyard(auth));
+  app.get('/', { onRequest: forFastify.requireUser() }, async (r) => `${r.auth.user.sub} on ${r.hostname}`);
+  await app.ready();
+  const { url } = await serve(app.routing);
+  const ask = (host, inner = 'inner') =>
+    rawRequest(url, '/', { host: inner, cookie, 'x-forwarded-host': host });
+  expect([(await ask('shop.example')).text, (await ask('admin.example')).status]).toEqual([
+    'bob on shop.example',
+    401,
+  ]);
+  // The visitor sent the first, and a proxy that appends added the true one.
+  for (const inner of ['inner', 'admin.example'])
+    expect((await ask('shop.example, admin.example', inner)).status).toBe(401);
+});
+
+test('the fetch adapter: a whole URL as the target takes no session to another host', async () => {
+  const { auth, cookie } = await setUp();
+  const page = forFetch.requireUser((r) => new Response(`${r.auth.user.sub} on ${new URL(r.url).host}`));
+  const { url } = await serve(
+    getRequestListener(forFetch.lanyard(auth, page), { overrideGlobalObjects: false }),
+  );
+  const ask = (origin) => rawRequest(url, `${origin}/`, { host: 'shop.example', cookie });
+  expect((await ask(SHOP)).text).toBe('bob on shop.example');
+  expect((await ask(ADMIN)).status).toBe(401);
+});
+
+test("a Host that is not in baseUrl takes the first entry's sessions, and no other's", async () => {
+  const { mock, auth } = await world({ baseUrl: [SHOP, 'https://*.shop.example'] });
+  const cookie = await mock.signIn(auth, 'bob', { returnTo: 'https://bobs.shop.example/' });
+  const app = express().use(forExpress.lanyard(auth));
+  app.get('/', forExpress.requireUser(), (req, res) =>
+    res.send(`${req.auth.user.sub} at ${req.hostname.toLowerCase().split('.')[0]}`),
+  );
+  const { url } = await serve(app);
+  const ask = (host) => rawRequest(url, '/', { host, cookie });
+  expect([(await ask('bobs.shop.example')).text, (await ask('acme.shop.example')).status]).toEqual([
+    'bob at bobs',
+    401,
+  ]);
+  expect((await ask('acme.shop.example@bobs.shop.example')).status).toBe(401);
+});
+
+test.each(hasRelease ? ['released', 'now'] : ['now'])(
+  '%s: a sign-in on one port does not sign the user out on another',
+  async (which) => {
+    const [one, two] = ['https://shop.example', 'https://shop.example:8443'];
+    const made = await world({ baseUrl: [one, two] });
+    const folder = which === 'released' && (await buildRelease(LAST_RELEASE));
+    const auth = folder ? (await import(`${folder}/dist/index.js`)).createAuth(made.options) : made.auth;
+    const browser = siteOf(made.auth).newBrowser();
+    browser.send = async (request) =>
+      new URL(request.url).hostname === '127.0.0.1'
+        ? fetch(request)
+        : ((await auth.handle(request)) ??
+          new Response((await auth.getSession(request))?.user.sub ?? 'anonymous'));
+    expect((await browser.signIn(`${one}/auth/login`)).text).toBe('alice');
+    expect((await browser.signIn(`${two}/auth/login`)).text).toBe('alice');
+    expect((await browser.go(one)).text).toBe('alice');
+  },
+);
+
+test('loginUrl does not put the login route on one of spa.origins that a wildcard also fits', async () => {
+  const { auth } = await world({
+    baseUrl: [SHOP, 'https://*.shop.example'],
+    spa: { origins: 'https://app.shop.example' },
+  });
+  expect(new URL(auth.loginUrl({ returnTo: 'https://app.shop.example/cart' })).origin).toBe(SHOP);
+});
+
+test("Hono reports a handler's LanyardError, as the other adapters do", async () => {
+  const { mock, auth, events } = await world();
+  const cookie = await mock.signIn(auth);
+  mock.fail('userinfo');
+  const app = new Hono().use(forHono.lanyard(auth));
+  app.get('/', async (c) => c.json(await c.var.auth.userinfo()));
+  const response = await app.fetch(new Request(SHOP, { headers: { cookie } }));
+  expect([response.status, events.at(-1)]).toMatchObject([503, { type: 'failure', operation: 'request' }]);
+});
