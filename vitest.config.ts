@@ -13,7 +13,7 @@ const alias = Object.entries(manifest.exports).flatMap(([subpath, target]) => {
 /** Crowds, floods, failovers, large bodies and long scenarios, which take too long for `npm test`. */
 const LOAD = [
   'test/browser/{boundaries,session-client}.test.ts',
-  'test/cli/sign-in.test.ts',
+  'test/cli/{advice,sign-in}.test.ts',
   'test/fleet/{incidents,sentinel}.test.ts',
   'test/hostile/limits.test.ts',
   'test/provider/throttle.test.ts',

@@ -33,6 +33,8 @@ function spellings(secret: string): string[] {
   return all.map((each) => each.toLowerCase());
 }
 
+const withoutCredentials = (text: string) => text.replace(/\/\/\S*@/g, '//');
+
 const runsOf = (text: string) =>
   Array.from({ length: text.length - RUN + 1 }, (_, at) => text.slice(at, at + RUN));
 
@@ -50,7 +52,8 @@ export function redacted(
   secrets: readonly string[] = [],
   publicText = '',
 ): string | undefined {
-  const text = unescaped(given.slice(0, MAX_READ)).replace(/[\s\p{C}]+/gu, ' ');
+  // Before decoding too, which would turn a `%20` in a password into a space.
+  const text = unescaped(withoutCredentials(given.slice(0, MAX_READ))).replace(/[\s\p{C}]+/gu, ' ');
   const lower = text.replace(/[A-Z]/g, (char) => char.toLowerCase());
   const known = secrets.flatMap(spellings);
   const isSecret = new Uint8Array(text.length);
@@ -63,12 +66,12 @@ export function redacted(
     for (let at = lower.indexOf(secret); at >= 0; at = lower.indexOf(secret, at + 1))
       isSecret.fill(1, at, at + secret.length);
 
-  const line = text
+  const hidden = text
     .replace(/\S+/g, (word, at: number) =>
       isSecret.subarray(at, at + word.length).includes(1) ? HIDDEN : word,
     )
-    .replace(/eyJ[\w.-]+|(?<=(secret|password|token)=)[^\s&]+/gi, HIDDEN)
-    .replace(/\/\/\S*@/g, '//')
+    .replace(/eyJ[\w.-]+|(?<=(secret|password|token)=)[^\s&]+/gi, HIDDEN);
+  const line = withoutCredentials(hidden)
     .replace(/https?:\/\/[^\s?#]*|[\w+/=~-]+/g, (run) =>
       run.includes('://') ? run.replace(/[\w+=~-]+/g, hideToken) : hideToken(run),
     )

@@ -20,7 +20,9 @@ import { type Observations, observe } from './sign-in/observe.js';
 import { findingsOf } from './sign-in/report.js';
 
 const STOPPED = 130;
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** npx passes a Ctrl+C on, so that one key press can arrive twice. */
+const ECHO_MS = 500;
 
 /** Runs the checks that need no sign-in. Gives the provider, unless discovery has failed. */
 async function checkProvider(
@@ -68,7 +70,10 @@ async function trySignIn(
 ) {
   const stop = new AbortController();
   const abort = () => {
-    for (const signal of SIGNALS) process.off(signal, abort);
+    if (stop.signal.aborted) return;
+    setTimeout(() => {
+      for (const signal of SIGNALS) process.off(signal, abort);
+    }, ECHO_MS).unref();
     console.error('Stopping. Any tokens are revoked first.');
     stop.abort();
   };
@@ -89,12 +94,32 @@ async function trySignIn(
   } finally {
     await app.close((await provider.profile()).revokesAtLogout);
   }
+  // Only now has the revocation endpoint been called.
+  seen &&= {
+    ...seen,
+    hasOneAuthMethod: app.clientAuths.size === 1,
+    logout: { ...seen.logout, revocationFailed: Boolean(app.revocationProblem) },
+  };
   if (findings.all.some(({ text }) => text.includes('invalid_scope')))
     app.warnings.push('If the client may not ask for "offline_access", add --no-refresh-tokens.');
   for (const [topic, found] of seen ? findingsOf(seen) : []) await findings.run(topic, () => found);
+  const { revocationProblem } = app;
+  if (revocationProblem)
+    await findings.run('Logout', () => [
+      ['PROBLEM', `The tokens could not be revoked. ${revocationProblem}`],
+    ]);
   await findings.run('Warning', () => [...new Set(app.warnings)].map((message) => ['note', message]));
   return { seen, isStopped: stop.signal.aborted };
 }
+
+/** JSON leaves some control characters as they are, and the provider's text must not be able to drive the terminal. */
+const asJson = (report: object) =>
+  JSON.stringify(report, null, 2).replace(/[^\P{C}\n]/gu, (char) =>
+    char
+      .split('')
+      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
+      .join(''),
+  );
 
 export async function doctor(args: string[]): Promise<number> {
   const given = readArguments(args);
@@ -109,8 +134,7 @@ export async function doctor(args: string[]): Promise<number> {
     adviceFor({ ...options, ...signIn.request, baseUrl: withoutLastSlash(signIn.baseUrl.href) }, seen);
 
   const { all, problems } = findings;
-  if (isJson)
-    console.log(JSON.stringify({ findings: all, problems, signIn: seen, options: advice }, null, 2));
+  if (isJson) console.log(asJson({ findings: all, problems, isStopped, signIn: seen, options: advice }));
   else {
     console.log(
       `\n${isStopped ? 'Stopped. ' : ''}${problems || 'No'} problem${problems === 1 ? '' : 's'} found.`,

@@ -2,7 +2,7 @@ import { parseSetCookie } from 'cookie';
 import { LanyardError, providerDetails } from '../errors.js';
 import { describeError } from '../log.js';
 import * as option from '../support/options.js';
-import { describeUrl } from '../transport/urls.js';
+import { describeUrl, parseUrl } from '../transport/urls.js';
 import { coreOf } from '../web/adapter-core.js';
 import type { Auth } from '../web/auth.js';
 import { LOGIN_FAILURE } from '../web/http/error-pages.js';
@@ -20,15 +20,25 @@ interface StepResult {
   failure?: LanyardError;
 }
 
-async function locationOf({ response, failure }: StepResult, step: string): Promise<string> {
+async function failureAt(step: string, { response, failure }: StepResult): Promise<LanyardError> {
   const location = response.headers.get('location');
-  if (location) return location;
-  const said = /<p>(.*?)<\/p>/.exec(await response.text())?.[1] ?? `HTTP ${response.status}`;
-  const message = failure
-    ? describeError(failure)
-    : said.replace(/&#(\d+);/g, (_match, code) => String.fromCharCode(Number(code)));
+  const text = await response.text();
+  const onPage = text.includes('Choose where to sign in')
+    ? 'It asks which provider to use. Name one, with "provider".'
+    : /<p>(.*?)<\/p>/
+        .exec(text)?.[1]
+        ?.replace(/&#(\d+);/g, (_match, code) => String.fromCharCode(Number(code)));
+  const status = `HTTP ${response.status}${location ? `, to ${location.split('?')[0]}` : ''}`;
+  const message = failure ? describeError(failure) : (onPage ?? status);
   const details = failure && { ...providerDetails(failure), cause: failure.cause };
-  throw new LanyardError('login_failed', `The test sign-in failed at ${step}: ${message}`, details);
+  return new LanyardError('login_failed', `The test sign-in failed at ${step}: ${message}`, details);
+}
+
+/** Where a step redirects to. The app's `onError` may answer a failure with a redirect too. */
+async function locationOf(result: StepResult, step: string): Promise<URL> {
+  const url = parseUrl(result.response.headers.get('location') ?? '');
+  if (url && !result.failure) return url;
+  throw await failureAt(step, result);
 }
 
 /** The mock listens on 127.0.0.1 alone. A real provider must not be sent a test user. */
@@ -53,13 +63,21 @@ export async function walkSignIn(
       (typeof app === 'string' ? await fetch(request) : await app.handle(request)) ?? Response.error();
     return { response, failure: (request as { [LOGIN_FAILURE]?: LanyardError })[LOGIN_FAILURE] };
   };
-  // An app under test may listen elsewhere than at its public `baseUrl`, where the login route would send a browser.
+  if (typeof app === 'string' && Object.keys(link).length > 0) {
+    const message =
+      'mock.signIn takes the options of a link only with an Auth. With a URL, put them in that URL.';
+    throw new LanyardError('invalid_config', message);
+  }
   const login = new URL(
-    typeof app === 'string' ? app : app.loginUrl({ provider: coreOf(app).providerAt(issuer ?? ''), ...link }),
+    typeof app === 'string'
+      ? app
+      : app.loginUrl({ ...link, provider: link.provider ?? coreOf(app).providerAt(issuer ?? '') }),
   );
+  // An app under test may listen elsewhere than at its public `baseUrl`, where the login route would send a browser.
+  // The parameter `moved` turns that redirect off: see web/sign-in/login.ts.
   login.searchParams.set('moved', '1');
   const start = await open(login);
-  const authorization = new URL(await locationOf(start, 'the login route'));
+  const authorization = await locationOf(start, 'the login route');
   if (!isAtMock(authorization, issuer)) {
     throw new LanyardError(
       'invalid_config',
@@ -74,12 +92,14 @@ export async function walkSignIn(
     body: new URLSearchParams(choice),
     redirect: 'manual',
   });
-  const callback = new URL(await locationOf({ response: consent }, 'the issuer'));
+  const callback = await locationOf({ response: consent }, 'the issuer');
 
   const address = typeof app === 'string' ? new URL(callback.pathname + callback.search, app) : callback;
   const end = await open(address, cookiesOf(start));
   await locationOf(end, 'the callback');
-  return cookiesOf(end);
+  const cookie = cookiesOf(end);
+  if (cookie) return cookie;
+  throw await failureAt('the callback', end);
 }
 
 /**

@@ -99,6 +99,24 @@ const CHECKS: Record<string, Check> = {
     assert.equal(await store.delete(key, 'mine'), 'mine');
   },
 
+  async 'a delete or a touch that expects a value does not act on the value that replaces it'(store, key) {
+    for (let i = 0; i < 10; i++) {
+      await store.add(key + i, 'a', LONG);
+      const [deleted, replaced] = await Promise.all([
+        store.delete(key + i, 'a'),
+        store.replace(key + i, 'a', 'b'),
+      ]);
+      assert.equal(replaced, deleted === undefined);
+      assert.equal(await valueAt(store, key + i), replaced ? 'b' : undefined);
+
+      const other = `${key}${i}-touched`;
+      await store.add(other, 'a', LONG);
+      const takeOver = store.delete(other).then(() => store.add(other, 'b', LONG));
+      await Promise.all([store.touch(other, LONG / 4, 'a'), takeOver]);
+      assert.ok(((await store.get(other))?.ttlMs ?? 0) > LONG / 2);
+    }
+  },
+
   async 'touches do not undo a replace that runs beside them'(store, key, index) {
     await store.add(key, '0', LONG, [index]);
     for (let i = 0; i < 20; i++) {

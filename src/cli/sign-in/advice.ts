@@ -8,7 +8,7 @@ type Given = Omit<AuthOptions, 'secret'>;
 /** The options for `createAuth` that suit what was seen. They hold no secret, so they are plain JSON. */
 export function adviceFor(
   given: Given,
-  { profile, clientAuth, isOneClientAuth, claims, refresh, accessToken, logout }: Observations,
+  { profile, clientAuth, hasOneAuthMethod, claims, refresh, accessToken, logout }: Observations,
 ) {
   const {
     issuer,
@@ -23,12 +23,16 @@ export function adviceFor(
     authorizationParams,
   } = given;
   const rolesAt = claims.profileFindsRoles;
+  const refreshWorks = refresh.came && !refresh.problem;
+  // A check that finds no roles would take them from everyone.
+  const canCheck = refreshWorks && (!rolesAt || claims.checkFindsRoles !== undefined);
+  const isUserinfoUseless = claims.userinfoProblem !== undefined && !claims.isUserinfoDown;
   return withoutNulls({
     issuer,
     clientId,
     baseUrl,
     profile,
-    clientAuth: isOneClientAuth && clientAuth !== 'private_key_jwt' ? clientAuth : undefined,
+    clientAuth: hasOneAuthMethod && clientAuth !== 'private_key_jwt' ? clientAuth : undefined,
     discoveryUrl,
     endpoints,
     tenants,
@@ -41,13 +45,13 @@ export function adviceFor(
       claims.onlyAtUserinfo.some((name) => /^(name|email|preferred_username)$/.test(name)) || undefined,
     roles: rolesAt && true,
     claimsFrom:
-      rolesAt === 'userinfo'
+      rolesAt === 'userinfo' || (refreshWorks && claims.checkFindsRoles === 'userinfo')
         ? 'userinfo'
-        : claims.userinfoProblem && 'bringsIdToken' in refresh && refresh.bringsIdToken
+        : isUserinfoUseless && refreshWorks && refresh.bringsIdToken
           ? 'id_token'
           : undefined,
     // Without a check, a lost role or a logout at the provider would never reach a session.
-    session: refresh.came && (rolesAt || !logout.backChannel) ? { revalidateEvery: 300 } : undefined,
+    session: canCheck && (rolesAt || !logout.backChannel) ? { revalidateEvery: 300 } : undefined,
     logout: logout.frontChannel && logout.sid && !logout.backChannel ? { frontChannel: true } : undefined,
     accessTokens: accessToken.requireToken?.accessTokens === 'jwt' ? 'jwt' : undefined,
   });

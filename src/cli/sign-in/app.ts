@@ -57,6 +57,8 @@ export class DoctorApp {
   /** Each way in which some endpoint has taken the client's credentials. */
   readonly clientAuths = new Set<Grant['clientAuth']>();
   readonly warnings: string[] = [];
+  /** Why the tokens could not be revoked, once `close` has run. */
+  revocationProblem: string | undefined;
   readonly auth: Auth;
   readonly #baseUrl: URL;
   readonly #servers: Server[] = [];
@@ -82,7 +84,7 @@ export class DoctorApp {
         if (event.type === 'logout' && event.reason === 'grant_ended') this.#hasDeadGrant = true;
         if (event.type === 'warning' && event.code !== 'memory_store') this.warnings.push(event.message);
         if (event.type === 'failure' && event.operation === 'revocation')
-          this.warnings.push(describeError(event.error));
+          this.revocationProblem = describeError(event.error);
       },
       onError: (error, _request, { returnTo }) => {
         // Only the callback of our own sign-in has a `returnTo`. Anything else is a stray request.
@@ -165,8 +167,8 @@ export class DoctorApp {
     // A refused refresh has ended the session without a revocation, and the access token may still work.
     const left = this.#hasDeadGrant && revokesAtLogout && asText(this.grants.at(-1)?.answer.access_token);
     if (left)
-      await this.auth.client
-        .revoke(left)
-        .catch((error: LanyardError) => this.warnings.push(describeError(error)));
+      await this.auth.client.revoke(left).catch((error: LanyardError) => {
+        this.revocationProblem = describeError(error);
+      });
   }
 }

@@ -1,11 +1,13 @@
 import { type Client, createClient } from '../../client/client.js';
 import type { ClientOptions } from '../../client/options.js';
 import { hasCode, LanyardError } from '../../errors.js';
+import type { AccessTokenChecks } from '../../incoming/access-token.js';
 import { describeError } from '../../log.js';
 import type { Provider } from '../../provider/provider.js';
 import { redacted } from '../../redaction.js';
 import type { Session } from '../../session/session.js';
 import { isObject } from '../../support/schema.js';
+import { isOutageStatus } from '../../transport/http.js';
 import { asList, asText } from '../../transport/spelling.js';
 import type { Claims } from '../../verify/claims.js';
 import { peekPayload } from '../../verify/jwt.js';
@@ -15,18 +17,22 @@ import type { DoctorApp, Grant } from './app.js';
 export interface Observations {
   profile: string;
   clientAuth: Grant['clientAuth'];
-  /** No endpoint wanted the credentials in another way. */
-  isOneClientAuth: boolean;
+  /** No endpoint wanted the credentials in another way, so the options can name the method. */
+  hasOneAuthMethod?: boolean;
   scopes: readonly string[];
   claims: {
     idToken: string[];
     onlyAtUserinfo: string[];
     /** Why userinfo gave nothing. */
     userinfoProblem?: string;
+    /** That was an outage, and says nothing lasting about userinfo. */
+    isUserinfoDown?: boolean;
     /** Those that look like roles. */
     roles: Record<'idToken' | 'userinfo' | 'accessToken', string[]>;
-    /** Where `roles: true` finds some. */
+    /** Where `roles: true` finds some first. */
     profileFindsRoles?: 'idToken' | 'userinfo';
+    /** Where a check would find them: in the ID token of a refresh, or else at userinfo. */
+    checkFindsRoles?: 'idToken' | 'userinfo';
     values?: Claims;
   };
   refresh:
@@ -47,18 +53,22 @@ export interface Observations {
       requirements: { audience: string } | { clients: string[] };
     };
   };
-  logout: Record<'endSessionPage' | 'backChannel' | 'frontChannel' | 'sid' | 'revokes', boolean>;
+  logout: Record<'endSessionPage' | 'backChannel' | 'frontChannel' | 'sid' | 'revokes', boolean> & {
+    revocationFailed?: boolean;
+  };
 }
 
 const ROLE_LIKE = /role|group|entitlement|permission|(realm|resource)_access/i;
 /** These tie a token to a session or to another token. */
-const NEVER_SHOWN = /^(sid|nonce|jti|session_state|_claim_sources|\w+_hash)$|token|secret/i;
+const NEVER_SHOWN = /^(sid|nonce|jti|session_state|_claim_sources|\w+_hash)$|token|secret(?![a-z])/i;
 
 const roleLike = (claims: Claims) => Object.keys(claims).filter((name) => ROLE_LIKE.test(name));
-const works = (call: Promise<unknown>) =>
-  call.then(
+
+/** `undefined` if the token could not be checked, which is no refusal. */
+const accepts = (client: Client, token: string, requirements: AccessTokenChecks) =>
+  client.verifyAccessToken(token, requirements).then(
     () => true,
-    () => false,
+    (error: unknown) => (hasCode(error, 'invalid_token') ? false : undefined),
   );
 
 function problemOf(error: unknown): string {
@@ -66,13 +76,38 @@ function problemOf(error: unknown): string {
   throw error;
 }
 
-/** A provider may put a token into any claim. */
-function shown(value: unknown, secrets: string[]): unknown {
-  if (typeof value === 'string') return redacted(value, secrets) ?? '';
-  if (Array.isArray(value)) return value.map((item) => shown(item, secrets));
+/** A provider may put a token into any claim. In one that `holdsIds`, long random text is normal, and only real tokens are hidden. */
+function shown(value: unknown, secrets: string[], holdsIds = false): unknown {
+  if (typeof value === 'string') {
+    const isPlainId =
+      holdsIds && /^[\w|-]+$/.test(value) && !secrets.some((secret) => value.includes(secret));
+    return isPlainId ? value : (redacted(value, secrets) ?? '');
+  }
+  if (Array.isArray(value)) return value.map((item) => shown(item, secrets, holdsIds));
   if (!isObject(value)) return value;
   const fields = Object.entries(value).filter(([name]) => !NEVER_SHOWN.test(name));
-  return Object.fromEntries(fields.map(([name, inner]) => [name, shown(inner, secrets)]));
+  return Object.fromEntries(
+    fields.map(([name, inner]) => [
+      name,
+      shown(inner, secrets, holdsIds || name === 'sub' || ROLE_LIKE.test(name)),
+    ]),
+  );
+}
+
+/** Userinfo's claims, or why it gave none. */
+async function askUserinfo(client: Client, token: string, sub: string) {
+  try {
+    const claims: Claims = { ...(await client.userinfo(token)) };
+    return claims.sub === sub ? { claims } : { problem: 'Its "sub" is not that of the ID token.' };
+  } catch (error) {
+    return {
+      problem: problemOf(error),
+      isDown:
+        error instanceof LanyardError &&
+        isOutageStatus(error.upstreamStatus ?? error.status) &&
+        error.retryable,
+    };
+  }
 }
 
 async function introspection(
@@ -112,8 +147,11 @@ async function workingRequirements(
       ...ofApis.map((audience) => ({ audience })),
       { clients: [options.clientId] },
     ]) {
-      const passes = (token: string) => works(client.verifyAccessToken(token, requirements));
-      if ((await passes(access)) && !(await Promise.all(others.map(passes))).includes(true))
+      const verdictOn = (token: string) => accepts(client, token, requirements);
+      if (
+        (await verdictOn(access)) &&
+        (await Promise.all(others.map(verdictOn))).every((each) => each === false)
+      )
         return { accessTokens, requirements };
     }
   }
@@ -165,8 +203,8 @@ export async function observe(
   const others = asList([answer.id_token, answer.refresh_token]) ?? [];
   const [idToken, jwt] = [{ ...session.user }, peekPayload(access)];
 
-  const said = await client.userinfo(access).then((claims): Claims => ({ ...claims }), problemOf);
-  const userinfo = typeof said === 'string' ? {} : said;
+  const asked = await askUserinfo(client, access, session.user.sub);
+  const userinfo = asked.claims ?? {};
   const introspected = await introspection(client, access);
   const requireToken = await workingRequirements(
     reading,
@@ -187,26 +225,29 @@ export async function observe(
       () => true,
       (error: unknown) => (hasCode(error, 'invalid_token') ? false : undefined),
     );
-  const isAlive = typeof said === 'string' ? byIntrospection : byUserinfo;
+  const refreshed = await refresh(app, session, asked.claims ? byUserinfo : byIntrospection);
+  const last = app.grants.at(-1)?.answer;
+  const newIdToken = peekPayload((last !== answer && asText(last?.id_token)) || '');
+  const withRoles = (places: Record<'idToken' | 'userinfo', Claims>) =>
+    (['idToken', 'userinfo'] as const).find((place) => profile.userRoles(places[place]).length > 0);
 
   return {
     profile: profile.name,
     clientAuth,
-    isOneClientAuth: app.clientAuths.size === 1,
     scopes: session.scopes,
     claims: {
       idToken: Object.keys(idToken).sort(),
       onlyAtUserinfo: Object.keys(userinfo)
         .filter((name) => !(name in idToken))
         .sort(),
-      userinfoProblem: typeof said === 'string' ? said : undefined,
+      userinfoProblem: asked.problem,
+      isUserinfoDown: asked.isDown,
       roles: { idToken: roleLike(idToken), userinfo: roleLike(userinfo), accessToken: roleLike(jwt) },
-      profileFindsRoles: (['idToken', 'userinfo'] as const).find(
-        (place) => profile.userRoles({ idToken, userinfo }[place]).length > 0,
-      ),
+      profileFindsRoles: withRoles({ idToken, userinfo }),
+      checkFindsRoles: withRoles({ idToken: newIdToken, userinfo }),
       values: showsValues ? (shown({ ...userinfo, ...idToken }, [access, ...others]) as Claims) : undefined,
     },
-    refresh: await refresh(app, session, isAlive),
+    refresh: refreshed,
     accessToken: { isJwt: Object.keys(jwt).length > 0, introspection: introspected, requireToken },
     logout: {
       endSessionPage: metadata.end_session_endpoint !== undefined,

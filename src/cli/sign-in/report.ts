@@ -8,23 +8,31 @@ function claims({
   idToken,
   onlyAtUserinfo,
   userinfoProblem,
+  isUserinfoDown,
   values = {},
 }: Observations['claims']): Finding[] {
   return [
     ['ok', `In the ID token: ${list(idToken)}.`],
     userinfoProblem
-      ? ['note', `Userinfo gave none. ${userinfoProblem}`]
+      ? [
+          'note',
+          `Userinfo gave none. ${userinfoProblem}${isUserinfoDown ? ' Run the doctor again once it is back.' : ''}`,
+        ]
       : ['ok', `Only at userinfo: ${list(onlyAtUserinfo)}.`],
     ...Object.entries(values).map(([name, value]): Finding => ['ok', `${name} is ${JSON.stringify(value)}`]),
   ];
 }
 
-function roles({ roles, profileFindsRoles }: Observations['claims']): Finding[] {
+const NO_ROLES_AT_CHECK =
+  'The roles are neither in the ID token of a refresh nor at userinfo, so no check can confirm them. Limit a lost role with "session.maxAge".';
+
+function roles({ claims: { roles, profileFindsRoles, checkFindsRoles }, refresh }: Observations): Finding[] {
   const found = Object.entries(PLACES).flatMap(([place, text]): Finding[] => {
     const names = roles[place as keyof typeof PLACES];
     return names.length > 0 ? [['ok', `In ${text}, these look like roles: ${list(names)}.`]] : [];
   });
-  if (profileFindsRoles) return found;
+  const isUncheckable = refresh.came && !refresh.problem && !checkFindsRoles;
+  if (profileFindsRoles) return isUncheckable ? [...found, ['note', NO_ROLES_AT_CHECK]] : found;
   const fix =
     roles.idToken.length + roles.userinfo.length > 0
       ? 'If they are in one of those, give "roles" a function that reads it.'
@@ -75,7 +83,11 @@ function logout({
   frontChannel,
   sid,
   revokes,
+  revocationFailed,
 }: Observations['logout']): Finding[] {
+  const revocation: Finding = revokes
+    ? ['ok', 'A logout revokes the tokens, as the doctor does with its own.']
+    : ['note', "A logout revokes nothing here, so the doctor's tokens live until they expire."];
   const kinds = Object.entries({
     'an end-session page': endSessionPage,
     'back-channel logout': backChannel,
@@ -86,9 +98,7 @@ function logout({
       'ok',
       `The provider lists: ${list(kinds.filter(([, isListed]) => isListed).map(([name]) => name))}. The ID token has ${sid ? 'a' : 'no'} sid.`,
     ],
-    revokes
-      ? ['ok', 'A logout revokes the tokens, as the doctor does with its own.']
-      : ['note', "A logout revokes nothing here, so the doctor's tokens live until they expire."],
+    ...(revocationFailed ? [] : [revocation]),
   ];
 }
 
@@ -104,7 +114,7 @@ export function findingsOf(seen: Observations): [topic: string, Finding[]][] {
       ],
     ],
     ['Claims', claims(seen.claims)],
-    ['Roles', roles(seen.claims)],
+    ['Roles', roles(seen)],
     ['Refresh', refresh(seen.refresh)],
     ['Access token', accessToken(seen.accessToken)],
     ['Logout', logout(seen.logout)],

@@ -68,8 +68,10 @@ function suffices(login: Login, query: URLSearchParams): boolean {
 
 function issueCode(state: State, query: URLSearchParams, login: Login): Response {
   const { sub } = login;
+  const clientId = query.get('client_id') ?? '';
+  login.clientIds.add(clientId);
   const grant: Grant = {
-    clientId: query.get('client_id') ?? '',
+    clientId,
     sub,
     scopes: asWords(query.get('scope')) ?? [],
     audience: asWords(query.getAll('audience')) ?? [],
@@ -116,6 +118,7 @@ export async function authorize(state: State, request: Request): Promise<Respons
     sub: user.sub,
     authTime: epoch(),
     acr,
+    clientIds: known?.sub === user.sub ? known.clientIds : new Set<string>(),
   };
   const cookie = randomId();
   state.logins.set(cookie, login);

@@ -8,13 +8,18 @@ import { epoch, type Login, type State } from './state.js';
 const DELIVERY_TRIES = 3;
 
 /** Like Hydra: up to two retries, with the same token. */
-async function report({ settings, profile, signer, issuer }: State, login: Login): Promise<boolean> {
-  if (!settings.backchannelLogoutUri) return true;
+async function report(
+  { clients, profile, signer, issuer }: State,
+  login: Login,
+  clientId: string,
+): Promise<boolean> {
+  const address = clients.get(clientId)?.backchannelLogoutUri;
+  if (!address) return true;
   const { claims, header } = profile.logoutToken(login);
-  const shared = { iss: issuer, aud: [settings.clientId], iat: epoch(), jti: randomUUID(), sid: login.sid };
+  const shared = { iss: issuer, aud: [clientId], iat: epoch(), jti: randomUUID(), sid: login.sid };
   const logout_token = await signer.sign({ ...shared, events: { [LOGOUT_EVENT]: {} }, ...claims }, header);
   for (let tries = 0; tries < DELIVERY_TRIES; tries++) {
-    const response = await fetch(settings.backchannelLogoutUri, {
+    const response = await fetch(address, {
       method: 'POST',
       body: new URLSearchParams({ logout_token }),
       redirect: 'manual',
@@ -32,7 +37,10 @@ export async function endLogins(state: State, matches: (login: Login) => boolean
   for (const [cookie, login] of state.logins) {
     if (matches(login) && state.logins.delete(cookie)) ended.set(login.sid, login);
   }
-  return (await Promise.all([...ended.values()].map((login) => report(state, login)))).every(Boolean);
+  const reports = [...ended.values()].flatMap((login) =>
+    [...login.clientIds].map((id) => report(state, login, id)),
+  );
+  return (await Promise.all(reports)).every(Boolean);
 }
 
 function withState(address: string, state: string | null): string {

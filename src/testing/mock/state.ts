@@ -34,6 +34,8 @@ export interface Login {
   sub: string;
   authTime: number;
   acr: string | undefined;
+  /** The clients that it has given a code. */
+  clientIds: Set<string>;
 }
 
 export interface MockClient {
@@ -43,6 +45,9 @@ export interface MockClient {
   auth: MockSettings['clientAuth'];
   /** Without them, any. */
   redirectUris: string[] | undefined;
+  /** Without them, any. */
+  grantTypes?: string[];
+  backchannelLogoutUri: string | URL | undefined;
 }
 
 export interface Grant {

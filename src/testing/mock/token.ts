@@ -120,6 +120,9 @@ function refresh(state: State, client: MockClient, form: URLSearchParams) {
   if (token?.use !== 'refresh_token' || !activeToken(state, text)) {
     return oauthError(400, 'invalid_grant', 'The refresh token is unknown, expired or revoked.');
   }
+  const { resources } = token.grant;
+  if (state.profile.choosesAudience && !form.getAll('resource').every((each) => resources.includes(each)))
+    return oauthError(400, 'invalid_target', 'The sign-in did not ask for this resource.');
   for (const other of state.tokens.values()) if (other.grant === token.grant) other.rotated = true;
   return tokenResponse(state, token.grant, form);
 }
@@ -139,7 +142,10 @@ function clientCredentials(state: State, client: MockClient, form: URLSearchPara
 }
 
 export const token = asClient((state, client, form) => {
-  switch (form.get('grant_type')) {
+  const type = form.get('grant_type') ?? '';
+  if (client.grantTypes?.includes(type) === false)
+    return oauthError(400, 'unauthorized_client', 'The client has not registered this grant type.');
+  switch (type) {
     case 'authorization_code':
       return redeemCode(state, client, form);
     case 'refresh_token':
