@@ -12,7 +12,7 @@ const alias = Object.entries(manifest.exports).flatMap(([subpath, target]) => {
 
 /** Crowds, floods, failovers, large bodies and long scenarios, which take too long for `npm test`. */
 const LOAD = [
-  'test/browser/{boundaries,session-client}.test.ts',
+  'test/browser/{boundaries,manual,session-client}.test.ts',
   'test/cli/{advice,sign-in}.test.ts',
   'test/fleet/{incidents,sentinel}.test.ts',
   'test/hostile/limits.test.ts',

@@ -10,7 +10,7 @@ interface Pool {
 }
 
 interface PostgresOptions {
-  /** Default `lanyard_entries`. It may name a schema, as in `auth.entries`. */
+  /** Default `lanyard_entries`. It may name a schema, as in `lanyard.entries`. */
   table?: string;
 }
 
@@ -21,7 +21,7 @@ const shape = option.group({
   table: option.text
     .regex(
       /^([a-z_][a-z\d_]{0,62}\.)?[a-z_][a-z\d_]{0,49}$/,
-      'must be a lower-case SQL name, such as "auth.entries"',
+      'must be a lower-case SQL name, such as "lanyard.entries"',
     )
     .default('lanyard_entries'),
 });

@@ -120,7 +120,7 @@ describe.skipIf(!executablePath)('in Chromium', () => {
   test("after a logout, Back shows nothing private, with the manual's line for the back/forward cache", async () => {
     const { server, at } = await listen();
     const { auth } = await world({ baseUrl: at('localhost'), logout: { redirectUri: '/' } });
-    const [script] = /<script>.*pageshow.*<\/script>/s.exec(readPage('docs/logout.md'));
+    const [script] = /<script>.*pageshow.*<\/script>/s.exec(readPage('docs/guides/logout.md'));
     const app = express()
       .use(lanyard(auth))
       .get('/', who)

@@ -8,7 +8,7 @@ import { snippets } from '../support/snippets.js';
 import { MIB, openEventStream, sha256, startApi } from '../support/spa.js';
 import { world } from '../support/world.js';
 
-const { code } = snippets('docs/browser-apps.md').find(({ name }) => name === 'page.js');
+const { code } = snippets('docs/guides/browser-apps.md').find(({ name }) => name === 'page.js');
 const onLocalhost = ({ url }) => url.replace('127.0.0.1', 'localhost');
 
 // The app and its second origin are ports of localhost, which is one site. 127.0.0.1 is another.

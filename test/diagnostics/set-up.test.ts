@@ -61,7 +61,7 @@ test.skipIf(!findProgram('openssl'))(
 );
 
 describe.skipIf(!redisServer)('a Redis user', () => {
-  const [, rules] = /ACL SETUSER lanyard on >\S+ (.*)/.exec(readPage('docs/stores.md'));
+  const [, rules] = /ACL SETUSER lanyard on >\S+ (.*)/.exec(readPage('docs/guides/stores.md'));
 
   async function appWith(more) {
     const { admin, url } = await startRedis(onTestFinished);

@@ -14,7 +14,7 @@ class Reader extends MetricReader {
 
 /** Inside the checkout, so that its imports resolve. */
 function importRecipe() {
-  const { name, code } = snippets('docs/operations.md').find(({ name }) => name === 'telemetry.ts');
+  const { name, code } = snippets('docs/guides/operations.md').find(({ name }) => name === 'telemetry.ts');
   const folder = join(ROOT, '.scratch/recipes');
   mkdirSync(folder, { recursive: true });
   writeFileSync(join(folder, name), code);

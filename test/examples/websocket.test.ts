@@ -10,7 +10,7 @@ import { BASE_URL, down, faultyStore, signedIn } from '../support/world.js';
 
 /** The manual's code, from inside the checkout so that its imports resolve. */
 async function setUp() {
-  const { name, code } = snippets('docs/browser-apps.md').find(({ name }) => name === 'sockets.ts');
+  const { name, code } = snippets('docs/guides/websockets.md').find(({ name }) => name === 'sockets.ts');
   const folder = join(ROOT, '.scratch/recipes');
   mkdirSync(folder, { recursive: true });
   writeFileSync(join(folder, name), code);

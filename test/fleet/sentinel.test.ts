@@ -11,7 +11,7 @@ const NAME = 'sessions';
 const [BUSY, LEAVING] = [20, 60];
 const TOKEN_LIFE_MS = 400;
 
-const page = readPage('docs/operations.md');
+const page = readPage('docs/guides/redis-failover.md');
 const settings = [...page.matchAll(/^(min-replicas-\S+) (\d+)$/gm)].flatMap(([, k, v]) => [`--${k}`, v]);
 const [pause, failOver] = [/CLIENT PAUSE .*/, /SENTINEL FAILOVER .*/].map((line) =>
   line.exec(page)[0].split(' '),

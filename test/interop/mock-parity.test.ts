@@ -242,7 +242,7 @@ const ALIKE = [
   ],
 ];
 
-/** The exchange, the mock's answer and Hydra's. docs/testing.md lists these. */
+/** The exchange, the mock's answer and Hydra's. docs/reference/mock-issuer.md lists these. */
 const DELIBERATE = [
   [
     'no PKCE',

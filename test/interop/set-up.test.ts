@@ -7,13 +7,10 @@ import { hydraProvider } from './support/hydra.js';
 import { keycloakRealm } from './support/keycloak.js';
 import { signOutAtProvider } from './support/pages.js';
 
-/** The JSON blocks of the providers page, for an app at `baseUrl`. */
-function documented(baseUrl) {
-  const page = readPage('docs/providers.md').replaceAll('http://localhost:3000', baseUrl);
-  const [hydra, keycloak, mappers] = [...page.matchAll(/^```json\n(.*?)^```$/gms)].map(([, json]) =>
-    JSON.parse(json),
-  );
-  return { hydra, keycloak, mappers };
+/** The JSON blocks of a provider's page, for an app at `baseUrl`. */
+function documented(name, baseUrl) {
+  const page = readPage(`docs/providers/${name}.md`).replaceAll('http://localhost:3000', baseUrl);
+  return [...page.matchAll(/^```json\n(.*?)^```$/gms)].map(([, json]) => JSON.parse(json));
 }
 
 async function expectWorking(provider, addClient) {
@@ -25,18 +22,22 @@ async function expectWorking(provider, addClient) {
   return app;
 }
 
-test('the set-up in docs/providers.md works on Hydra', async () => {
+test('the set-up in the manual works on Hydra', async () => {
   const hydra = hydraProvider();
   await expectWorking(hydra, async ({ baseUrl }) => {
-    const { client_id, client_secret } = await hydra.admin('POST', '/clients', documented(baseUrl).hydra);
+    const { client_id, client_secret } = await hydra.admin(
+      'POST',
+      '/clients',
+      documented('hydra', baseUrl)[0],
+    );
     return { issuer: hydra.issuer, clientId: client_id, clientSecret: client_secret };
   });
 });
 
-test('the set-up in docs/providers.md works on Keycloak', async () => {
+test('the set-up in the manual works on Keycloak', async () => {
   const realm = await keycloakRealm();
   const { issued } = await expectWorking(realm, async ({ baseUrl }) => {
-    const { keycloak, mappers } = documented(baseUrl);
+    const [keycloak, ...mappers] = documented('keycloak', baseUrl);
     await realm.admin('POST', '/clients', { ...keycloak, protocolMappers: mappers });
     return { issuer: realm.issuer, clientId: keycloak.clientId, clientSecret: keycloak.secret };
   });

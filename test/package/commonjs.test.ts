@@ -36,7 +36,7 @@ const JEST = {
   moduleFileExtensions: ['js', 'json', 'ts'],
   testRegex: '.*\\.spec\\.ts$',
   testEnvironment: 'node',
-  ...JSON.parse(/^```json\n(.*?)^```$/ms.exec(readPage('docs/testing.md'))[1]),
+  ...JSON.parse(/^```json\n(.*?)^```$/ms.exec(readPage('docs/guides/testing.md'))[1]),
 };
 
 const MAIN = `import { NestFactory } from '@nestjs/core';

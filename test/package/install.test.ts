@@ -8,7 +8,7 @@ import { executablePath, OFFLINE } from '../support/chromium.js';
 import { ROOT, start } from '../support/command.js';
 import { freePort } from '../support/http.js';
 import { cleanups, scratchFolder } from '../support/programs.js';
-import { snippets } from '../support/snippets.js';
+import { linksOn, PAGES, snippets } from '../support/snippets.js';
 import { SECRET } from '../support/world.js';
 import { install, pack, succeed } from './install.js';
 
@@ -68,6 +68,13 @@ describe('the packed library, outside the checkout', () => {
     expect([existsSync(join(cwd, 'node_modules/next')), stdout]).toEqual([false, 'function\n']);
   });
 
+  test('has the manual, whose links all lead to something in the package', () => {
+    const targets = [...PAGES, ...PAGES.flatMap(linksOn).map(({ target }) => target)];
+    expect(targets.filter((target) => !existsSync(join(cwd, 'node_modules/lanyard-oidc', target)))).toEqual(
+      [],
+    );
+  });
+
   test('has the lanyard command', async () => {
     expect((await succeed('npx', ['--no', '--', 'lanyard', '--help'], { cwd })).stdout).toContain(
       'lanyard doctor',
@@ -85,7 +92,7 @@ describe('the packed library, outside the checkout', () => {
         'jest@30',
         '@playwright/test@1.66.1',
       );
-      for (const { name, code } of ['README.md', 'docs/testing.md'].flatMap(snippets))
+      for (const { name, code } of ['README.md', 'docs/guides/testing.md'].flatMap(snippets))
         writeFileSync(join(cwd, name), code);
     });
 

@@ -36,7 +36,7 @@ beforeAll(async () => {
   writeFiles(cwd, {
     'package.json': { private: true, type: 'module' },
     'tsconfig.json': { compilerOptions },
-    ...Object.fromEntries(snippets('docs/mcp.md').map(({ name, code }) => [name, code])),
+    ...Object.fromEntries(snippets('docs/guides/mcp.md').map(({ name, code }) => [name, code])),
   });
   cpSync(join(ROOT, 'test/package/mcp-client.js'), join(cwd, 'client.js'));
   await install(cwd, await pack(cwd), ...PACKAGES);

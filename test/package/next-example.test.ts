@@ -50,7 +50,7 @@ beforeAll(async () => {
 afterAll(finished.all);
 
 test('a withUser handler can be called in Vitest, with no mock of Next.js', async () => {
-  const { code } = snippets('docs/next.md').find(({ name }) => name === 'route.test.ts');
+  const { code } = snippets('docs/frameworks/next.md').find(({ name }) => name === 'route.test.ts');
   writeFileSync(join(cwd, 'route.test.ts'), code);
   writeFileSync(join(cwd, 'vitest.config.js'), 'export default { resolve: { tsconfigPaths: true } };');
   expect((await succeed('npx', ['vitest', 'run'], { cwd })).output).toMatch(/Tests +1 passed/);

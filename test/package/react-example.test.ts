@@ -31,7 +31,7 @@ beforeAll(async () => {
   cwd = scratchFolder(finished);
   const filter = (path) => !/node_modules|dist|\.env/.test(path);
   cpSync(join(ROOT, 'docs/examples/react'), cwd, { recursive: true, filter });
-  const [, documented] = /^```tsx\n(.*?)^```/ms.exec(readPage('docs/browser-apps.md'));
+  const [, documented] = /^```tsx\n(.*?)^```/ms.exec(readPage('docs/guides/browser-apps.md'));
   writeFiles(cwd, { 'src/typed.ts': TYPES, 'src/documented.tsx': documented });
   await install(cwd, await pack(cwd));
   await succeed('npm', ['run', 'build'], { cwd, env: { NODE_ENV: 'production' } });

@@ -101,7 +101,7 @@ describe('Deno', () => {
     cwd,
     // The binary itself: the command in .bin is a wrapper, which would leave it running.
     command: join(cwd, 'node_modules/deno/deno'),
-    args: /^deno (.*)/m.exec(readPage('docs/other-frameworks.md'))[1].replace('3000', port).split(' '),
+    args: /^deno (.*)/m.exec(readPage('docs/frameworks/bun-and-deno.md'))[1].replace('3000', port).split(' '),
     env: { DENO_DIR: join(cwd, '.deno') },
   }));
 });

@@ -2,13 +2,17 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { readPage } from '../support/snippets.js';
 
-/** The code of docs/other-frameworks.md: where each block goes in a project, and the test that type-checks it. */
+export const SHARED_PAGE = 'docs/frameworks/README.md';
+
+/** The recipes of docs/frameworks: each one's page, where its blocks go in a project, and the test that type-checks it. */
 export const RECIPES = {
   SvelteKit: {
+    page: 'sveltekit',
     compiledBy: 'test/package/sveltekit.test.ts',
     files: ['vite.config.ts', 'src/auth.ts', 'src/hooks.server.ts', 'src/routes/(private)/me/+server.ts'],
   },
   'React Router': {
+    page: 'react-router',
     compiledBy: 'test/package/react-router.ts',
     files: [
       'react-router.config.ts',
@@ -21,10 +25,12 @@ export const RECIPES = {
     ],
   },
   Astro: {
+    page: 'astro',
     compiledBy: 'test/package/astro.test.ts',
     files: ['src/auth.ts', 'src/fetch.ts', 'src/middleware.ts', 'src/pages/me.ts'],
   },
   Nuxt: {
+    page: 'nuxt',
     compiledBy: 'test/package/nuxt.test.ts',
     files: [
       'server/auth.ts',
@@ -36,14 +42,31 @@ export const RECIPES = {
       'app/pages/account.vue',
     ],
   },
-  NestJS: { compiledBy: 'test/package/recipes.test.ts', files: ['auth.ts', 'app.module.ts'] },
-  Koa: { compiledBy: 'test/package/recipes.test.ts', files: ['auth.ts', 'koa-adapter.ts', 'koa-app.ts'] },
-  tRPC: { compiledBy: 'test/package/express-recipes.test.ts', files: ['auth.ts', 'trpc.ts', 'trpc-app.ts'] },
+  NestJS: {
+    page: 'nestjs',
+    compiledBy: 'test/package/recipes.test.ts',
+    files: ['auth.ts', 'app.module.ts'],
+  },
+  Koa: {
+    page: 'koa',
+    compiledBy: 'test/package/recipes.test.ts',
+    files: ['auth.ts', 'koa-adapter.ts', 'koa-app.ts'],
+  },
+  tRPC: {
+    page: 'trpc',
+    compiledBy: 'test/package/express-recipes.test.ts',
+    files: ['auth.ts', 'trpc.ts', 'trpc-app.ts'],
+  },
   'Guarding all but a few paths': {
+    page: 'express',
     compiledBy: 'test/package/express-recipes.test.ts',
     files: ['auth.ts', 'guarded-app.ts'],
   },
-  'Bun and Deno': { compiledBy: 'test/package/recipes.test.ts', files: ['auth.ts', 'server.ts'] },
+  'Bun and Deno': {
+    page: 'bun-and-deno',
+    compiledBy: 'test/package/recipes.test.ts',
+    files: ['auth.ts', 'server.ts'],
+  },
 };
 
 /** The code block whose first line is a comment with this name. */
@@ -55,15 +78,8 @@ function block(text, name) {
   return found[1];
 }
 
-/** Recipes may give their files the same name, so each is looked up in its own section. */
-function codeFor(recipe, name) {
-  if (name === 'auth.ts') return block(readPage('docs/frameworks.md'), name);
-  const sections = readPage('docs/other-frameworks.md').split(/^## /m);
-  return block(
-    sections.find((section) => section.startsWith(recipe)),
-    name,
-  );
-}
+const codeFor = (recipe, name) =>
+  block(readPage(name === 'auth.ts' ? SHARED_PAGE : `docs/frameworks/${RECIPES[recipe].page}.md`), name);
 
 export const recipeFiles = (recipe) =>
   Object.fromEntries(RECIPES[recipe].files.map((path) => [path, codeFor(recipe, basename(path))]));

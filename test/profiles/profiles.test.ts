@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { optionsOn } from '../support/snippets.js';
 import { advance } from '../support/time.js';
 import { BASE_URL, failure } from '../support/world.js';
 import { appOn, callApi, statusFor } from './app.js';
@@ -156,3 +157,19 @@ describe.each(RUNS)('%s', (_name, { imitation, profile, options, api, roles, kee
     }
   });
 });
+
+test.each(Object.keys(ROWS).filter((name) => name !== 'standard'))(
+  "the options on the manual's page for %s sign in and refresh",
+  async (name) => {
+    // What the page reads from the environment is the imitation's.
+    const given = Object.entries(optionsOn(`docs/providers/${name}.md`)).filter(
+      ([, value]) => value !== undefined,
+    );
+    const options = Object.fromEntries(given);
+    expect(options.profile).toBe(name);
+    const session = await appOn(ROWS[name].imitation, options).signIn();
+    const first = (await session.accessToken()).reveal();
+    advance(LIFETIME);
+    expect((await session.accessToken()).reveal()).not.toBe(first);
+  },
+);

@@ -5,7 +5,13 @@ import { ROOT } from './command.js';
 
 export const PAGES = [
   'README.md',
-  ...readdirSync(join(ROOT, 'docs'))
+  ...readdirSync(join(ROOT, 'docs'), { withFileTypes: true })
+    .filter(({ name }) => name !== 'examples')
+    .flatMap((entry) =>
+      entry.isDirectory()
+        ? readdirSync(join(ROOT, 'docs', entry.name)).map((name) => `${entry.name}/${name}`)
+        : entry.name,
+    )
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
@@ -20,11 +26,26 @@ export function snippets(page) {
   }));
 }
 
-/** The exports of the snippet on a page that holds this text. */
-export async function importSnippet(page, text) {
+/** The exports of the snippet on a page that holds this text. `auth` is what it gets from './auth.js'. */
+export async function importSnippet(page, text, auth?) {
   const { code } = snippets(page).find((snippet) => snippet.code.includes(text));
-  const file = join(ROOT, '.scratch', `snippet-${randomUUID()}.ts`);
+  const id = randomUUID();
+  const file = join(ROOT, '.scratch', `snippet-${id}.ts`);
   mkdirSync(dirname(file), { recursive: true });
-  writeFileSync(file, code);
+  globalThis[id] = auth;
+  writeFileSync(file, code.replace("import { auth } from './auth.js';", `const auth = globalThis['${id}'];`));
   return import(file).finally(() => rmSync(file));
 }
+
+/** The options that the first snippet of a page gives to `createAuth`. */
+export function optionsOn(page, env = {}) {
+  const [, options] = /createAuth\((\{.*\})\);/s.exec(snippets(page)[0].code);
+  return new Function('process', `return ${options}`)({ env });
+}
+
+/** Where the relative links of a page lead, from the root. */
+export const linksOn = (page) =>
+  [...readPage(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].map(([, path, fragment]) => ({
+    target: path ? join(dirname(page), path) : page,
+    fragment,
+  }));

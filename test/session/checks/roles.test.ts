@@ -61,7 +61,7 @@ describe('groups that the ID token only points to', () => {
   });
 
   test("are fetched by the manual's recipe", async () => {
-    const { groupsFromGraph } = await importSnippet('docs/roles.md', 'groupsFromGraph');
+    const { groupsFromGraph } = await importSnippet('docs/providers/entra.md', 'groupsFromGraph');
     const asked = [];
     const fetchOrGraph = (url, init) => {
       if (!url.startsWith('https://graph.microsoft.com/')) return fetch(url, init);
