@@ -111,9 +111,9 @@ describe('the packed library, outside the checkout', () => {
     });
 
     test('the vitest recipe passes', async () => {
-      expect((await succeed('npx', ['vitest', 'run', 'app.test.js'], { cwd })).output).toMatch(
-        /Tests +2 passed/,
-      );
+      expect(
+        (await succeed('npx', ['vitest', 'run', 'app.test.js', 'faults.test.js'], { cwd })).output,
+      ).toMatch(/Tests +4 passed/);
     });
 
     test.skipIf(!executablePath)('the Playwright recipe passes, on the app of the README', async () => {
