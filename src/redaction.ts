@@ -33,8 +33,6 @@ function spellings(secret: string): string[] {
   return all.map((each) => each.toLowerCase());
 }
 
-const withoutCredentials = (text: string) => text.replace(/\/\/\S*@/g, '//');
-
 const runsOf = (text: string) =>
   Array.from({ length: text.length - RUN + 1 }, (_, at) => text.slice(at, at + RUN));
 
@@ -52,8 +50,11 @@ export function redacted(
   secrets: readonly string[] = [],
   publicText = '',
 ): string | undefined {
-  // Before decoding too, which would turn a `%20` in a password into a space.
-  const text = unescaped(withoutCredentials(given.slice(0, MAX_READ))).replace(/[\s\p{C}]+/gu, ' ');
+  // A URL's password goes first, since decoding may put a space in it.
+  const text = unescaped(given.slice(0, MAX_READ).replace(/\/\/[\w.~%-]*:[\w.~%-]*@/g, '//')).replace(
+    /[\s\p{C}]+/gu,
+    ' ',
+  );
   const lower = text.replace(/[A-Z]/g, (char) => char.toLowerCase());
   const known = secrets.flatMap(spellings);
   const isSecret = new Uint8Array(text.length);
@@ -66,12 +67,12 @@ export function redacted(
     for (let at = lower.indexOf(secret); at >= 0; at = lower.indexOf(secret, at + 1))
       isSecret.fill(1, at, at + secret.length);
 
-  const hidden = text
+  const line = text
     .replace(/\S+/g, (word, at: number) =>
       isSecret.subarray(at, at + word.length).includes(1) ? HIDDEN : word,
     )
-    .replace(/eyJ[\w.-]+|(?<=(secret|password|token)=)[^\s&]+/gi, HIDDEN);
-  const line = withoutCredentials(hidden)
+    .replace(/eyJ[\w.-]+|(?<=(secret|password|token)=)[^\s&]+/gi, HIDDEN)
+    .replace(/\/\/\S*@/g, '//')
     .replace(/https?:\/\/[^\s?#]*|[\w+/=~-]+/g, (run) =>
       run.includes('://') ? run.replace(/[\w+=~-]+/g, hideToken) : hideToken(run),
     )

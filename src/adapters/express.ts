@@ -38,7 +38,11 @@ declare global {
  * `auth` is left out on purpose. Its type comes from `Register`, which may refer to a function that mounts this
  * middleware, and that would make the type circular.
  */
-type Req = IncomingMessage & { originalUrl: string; hostname?: string };
+type Req = IncomingMessage & {
+  originalUrl: string;
+  hostname?: string;
+  app?: { get(setting: string): unknown };
+};
 type RequestWithAuth = Req & Express.Request;
 /** The adapter core is kept in `res.locals`, since adding a property to an Express request is slow. */
 type Res = ServerResponse & { locals: object & { [ADAPTER_CORE]?: AdapterCore } };
@@ -58,7 +62,7 @@ export function lanyard(auth: Auth): Middleware {
     }
     res.locals[ADAPTER_CORE] = core;
     core
-      .session(info.header, () => req.hostname)
+      .session(info.header, () => (req.app?.get('trust proxy') ? req.hostname : undefined))
       .then((session) => {
         req.auth = session;
         next();

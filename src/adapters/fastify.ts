@@ -96,12 +96,12 @@ export function lanyard(auth: Auth): FastifyPluginAsync {
       );
     }
     request[ADAPTER_CORE] = core;
-    const reading = core
-      .session(info.header, () => request.hostname)
-      .then((session) => {
-        request.auth = session;
-        done();
-      });
+    // A request has `ips` only if Fastify trusts a proxy.
+    const routedHost = () => request.ips && request.hostname;
+    const reading = core.session(info.header, routedHost).then((session) => {
+      request.auth = session;
+      done();
+    });
     run(request, done, reading);
   };
   return unscoped(async (app) => {

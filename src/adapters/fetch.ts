@@ -10,7 +10,7 @@ import { bearerGuard } from '../web/guards/bearer.js';
 import { asPrivate } from '../web/guards/private-page.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
-import { hostInUrl, requestInfoOf } from '../web/http/request-info.js';
+import { requestInfoOf } from '../web/http/request-info.js';
 
 export type { RegisteredSession } from '../web/auth.js';
 
@@ -44,7 +44,7 @@ export function lanyard<Rest extends unknown[], Result>(
     try {
       const route = core.route(info);
       if (route) return await route.serve(request);
-      session = await core.session(info.header, () => hostInUrl(request));
+      session = await core.session(info.header);
       return await handler(Object.assign(request, { auth: session, [ADAPTER_CORE]: core }), ...rest);
     } catch (error) {
       return core.answerError(error, info, session);

@@ -10,7 +10,7 @@ import { asPrivate } from '../web/guards/private-page.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
 import { rebuildBody } from '../web/http/parsed-body.js';
-import { hostInUrl, requestInfoOf } from '../web/http/request-info.js';
+import { requestInfoOf } from '../web/http/request-info.js';
 
 declare module 'hono' {
   interface ContextVariableMap {
@@ -20,6 +20,12 @@ declare module 'hono' {
 }
 
 const CORE_VARIABLE = 'lanyard-oidc.adapter-core';
+
+/** The host in Hono's URL, if `Host` names another. A request line may hold a full URL, and Hono then routes by that. */
+function otherHostInUrl({ url, headers }: Request): string | undefined {
+  const host = url.split('/', 3)[2];
+  return host === (headers.get('host') ?? host) ? undefined : host;
+}
 
 /** Keeps the headers that earlier middleware has set. */
 const send = (c: Context, response: Response) => c.newResponse(response.body, response);
@@ -73,7 +79,7 @@ export function lanyard(auth: Auth): MiddlewareHandler {
     const route = core.route(info);
     if (route) return send(c, await route.serve(await unreadRequest(c)));
     try {
-      c.set('auth', await core.session(info.header, () => hostInUrl(c.req.raw)));
+      c.set('auth', await core.session(info.header, () => otherHostInUrl(c.req.raw)));
     } catch (error) {
       return send(c, core.answerError(error, info, undefined));
     }

@@ -79,7 +79,10 @@ export class Narrowing {
     let result = await send(scopes);
     // If the provider refuses scopes that Lanyard chose and the app did not, send the refresh again without them. That
     // refusal has not spent the token, and must not end the session.
-    const isResent = scopes !== undefined && !api?.parameters.scope && mayBeAboutScopes(result);
+    // For an older record the scopes are a guess, and Entra ID answers a wrong one as it does a dead grant.
+    const isGuess = profile.refreshRepeatsScopes && !session.askedScopes;
+    const mayBeOurFault = mayBeAboutScopes(result) || (isGuess && result.outcome === 'dead');
+    const isResent = scopes !== undefined && !api?.parameters.scope && mayBeOurFault;
     if (isResent) result = await send();
     if (result.outcome !== 'granted') return result;
     this.check(api, { ...result, scopes: result.scopes ?? (isResent ? foreign : undefined) }, profile);

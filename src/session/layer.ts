@@ -172,7 +172,8 @@ function createLayer(shared: SharedResources, provider: Provider, settings: Laye
     ender,
     background,
     rules,
-    hasRoles,
+    data,
+    roles: settings.roles,
     asksAtSignIn,
     everyMs,
   });

@@ -98,7 +98,8 @@ export async function walkSignIn(
   const end = await open(address, cookiesOf(start));
   await locationOf(end, 'the callback');
   const cookie = cookiesOf(end);
-  if (cookie) return cookie;
+  // A session cookie ends in a random id. `onError` may have set some other cookie.
+  if (/[=.][\w-]{43}(;|$)/.test(cookie)) return cookie;
   throw await failureAt('the callback', end);
 }
 

@@ -23,7 +23,7 @@ export interface AdapterCore {
   /** The route for this request, if it is one of ours. */
   route(info: RequestInfo): Route | undefined;
   /**
-   * `routedHost` gives the host as the framework sees it, which may be by other rules than ours. If that is another of
+   * `routedHost` gives the host that the framework routes by, if it has not simply read `Host`. If that is another of
    * the app's hosts, there is no session: it would open that host's pages.
    */
   session(header: Header, routedHost?: () => string | undefined): Promise<Session | undefined>;
@@ -69,7 +69,7 @@ export function createAdapterCore(hosts: Hosts<RouteParts>, settled: () => Promi
     },
     session(header, routedHost) {
       const parts = partsFor(header);
-      const isCrossing = parts.site.boundHost && hosts.isRoutedElsewhere(parts, header, routedHost?.());
+      const isCrossing = parts.site.boundHost && hosts.isRoutedElsewhere(parts, routedHost?.());
       return parts.sessionOf(isCrossing ? undefined : header('cookie'));
     },
     refusal: (info, session, requirements) => userRefusal(partsFor(info.header), info, session, requirements),

@@ -51,7 +51,7 @@ describe.skipIf(!hasRelease).each([
     expect((await callApi(session)).aud).toBe(ORDERS);
   });
 
-  test('does not end because the app has since added a scope', async () => {
+  test.each(['Calendars.Read', 'email'])('does not end because the app has since added %s', async (added) => {
     const refuseToken = (context) =>
       context.scopes.some((scope) => !context.grant.scopes.includes(scope))
         ? aadsts(
@@ -62,7 +62,7 @@ describe.skipIf(!hasRelease).each([
         : entra.refuseToken(context);
     const { options, signIn } = onEntra({ ...entra, refuseToken });
     const cookie = await signIn(released.createAuth(options));
-    const auth = create({ ...options, scopes: `${options.scopes} Calendars.Read` });
+    const auth = create({ ...options, scopes: `${options.scopes} ${added}` });
     const session = await auth.getSession(cookie);
     advance(LIFETIME);
     await session.fetch(API).catch(() => {});

@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { serve } from '../support/http.js';
 import { realWorld } from '../support/oidc-provider.js';
 import { sleep } from '../support/time.js';
-import { BASE_URL, SECRET, startMock, world } from '../support/world.js';
+import { BASE_URL, clientWorld, failure, SECRET, startMock, world } from '../support/world.js';
 
 const outcome = (promise) =>
   promise.then(
@@ -171,4 +171,45 @@ test("the default log hides a URL's password that has an escaped space", async (
   await mock.signIn(auth).catch(() => {});
   expect(lines.join()).toContain('cannot connect');
   expect(lines.join()).not.toContain('horse');
+});
+
+test("signOut does not post a public client's logout token to the app of the mock's own client", async () => {
+  const { server, url } = await serve();
+  const { mock, auth, another, events } = await world(
+    { baseUrl: url },
+    { publicClients: ['phone'], backchannelLogoutUri: `${url}/auth/backchannel-logout` },
+  );
+  host(server, auth);
+  await mock.signIn(auth, 'alice');
+  await mock.signIn(another({ clientId: 'phone', clientSecret: undefined }), 'alice');
+  expect.soft(await mock.signOut('alice')).toBe(true);
+  expect(events.filter(({ type }) => type === 'failure')).toEqual([]);
+});
+
+test('mock.signIn with a URL throws for a refusal that onError redirects, if the app sets a cookie too', async () => {
+  const { server, url } = await serve();
+  const { mock, auth } = await world({
+    baseUrl: url,
+    onLogin: () => false,
+    onError: () =>
+      new Response(null, {
+        status: 303,
+        headers: { location: `${url}/sorry`, 'set-cookie': 'flash=refused' },
+      }),
+  });
+  host(server, auth);
+  await expect(mock.signIn(`${url}/auth/login`)).rejects.toMatchObject({ code: 'login_failed' });
+});
+
+test('providerMessage shows no part of a client secret with an "@" that follows a URL', async () => {
+  const clientSecret = 'Winter-2026@K9x2Qz7';
+  const { mock, client } = await clientWorld({}, { clientSecret });
+  const request = JSON.stringify({ url: 'https://idp.example/token', client_secret: clientSecret });
+  mock.fail('token', {
+    status: 400,
+    body: { error: 'invalid_request', error_description: `Bad: ${request}` },
+  });
+  const { providerMessage } = await failure(client.service({ apis: [mock.apiUrl] }).accessToken());
+  expect(providerMessage).toContain('Bad');
+  expect(providerMessage).not.toContain('K9x2Qz7');
 });

@@ -14,12 +14,14 @@ import { Limiter } from '../../support/limiter.js';
 import { type Background, within } from '../../support/waiting.js';
 import type { Claims } from '../../verify/claims.js';
 import type { SessionEnder } from '../logout/ender.js';
+import type { SessionData } from '../records/data.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records, StoredRecord } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
 import type { Refresher } from '../refresh/refresher.js';
 import { type ClaimRules, withoutUserinfo, withUserinfo } from './claim-updates.js';
 import { endOrKeepWithheld } from './refusals.js';
+import type { RolesOption } from './roles.js';
 import { askUserinfo, CheckRun, isOutage, USERINFO_REFUSES, type Verdict } from './sources.js';
 
 /** How long a request waits for the verdict. A slower one holds for the requests after it. */
@@ -39,7 +41,8 @@ interface Parts {
   ender: Pick<SessionEnder, 'end'>;
   background: Background;
   rules(): Promise<ClaimRules>;
-  hasRoles: boolean;
+  data: SessionData;
+  roles: RolesOption;
   /** The app has said that it cares what userinfo says: by `roles`, `revalidateEvery` or `claimsFrom`. */
   asksAtSignIn: boolean;
   everyMs: number | undefined;
@@ -87,7 +90,9 @@ export class Checker {
       const isRefusal = error !== undefined && !isOutage(error);
       if (rules.source === 'userinfo') {
         if (isRefusal) reportAs(provider.emit, 'revalidation')(error);
-        return withoutUserinfo(later, rules).catch(() => Promise.reject(error ?? userinfoIsSlow()));
+        // The user has no roles until it answers, so there is no time limit.
+        const waiting = { ...record, askUserinfoUntil: Number.MAX_SAFE_INTEGER };
+        return withoutUserinfo(waiting, rules).catch(() => Promise.reject(error ?? userinfoIsSlow()));
       }
       if (!isRefusal) return later;
       if (error.upstreamStatus === 401) provider.warnOnce('userinfo_refused', USERINFO_REFUSES);

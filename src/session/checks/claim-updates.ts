@@ -69,14 +69,10 @@ export function hasClaimsOnlyAtUserinfo(record: SessionRecord): boolean {
   );
 }
 
-/** Whether the profile finds roles in claims that userinfo says nothing of. */
-export function hasRolesOnlyInIdToken(
-  record: SessionRecord,
-  answer: Claims,
-  { profile }: ClaimRules,
-): boolean {
-  const isAtUserinfo = (name: string) => name in answer || name in (record.firstUserinfo ?? {});
-  return profile.userRoles(pick(peekClaims(record.idToken), (name) => !isAtUserinfo(name))).length > 0;
+/** The names of the ID token's claims that may be roles, and that userinfo says nothing of. */
+export function claimsOnlyInIdToken({ idToken, firstUserinfo }: SessionRecord, answer: Claims): string[] {
+  const atUserinfo = namesIn(answer, firstUserinfo);
+  return namesIn(peekClaims(idToken)).filter((name) => mayBeRole(name) && !atUserinfo.includes(name));
 }
 
 /**
@@ -131,7 +127,7 @@ export function withIdToken(
       record.userinfo &&
       pick(record.userinfo, (name) => !(news.includes(name) && after[name] == null && mayBeRole(name))),
   };
-  // A session from before `claimsFrom` was set keeps the ID token's claims until its first check.
+  // A session that has never asked userinfo keeps the ID token's claims until its first check.
   if (rules.source === 'userinfo' && (record.firstUserinfo ?? record.askUserinfoUntil) !== undefined)
     return fitToSchema(rules, record, withOnlyUserinfo(next, rules));
 
@@ -154,7 +150,14 @@ export function withIdToken(
 
 /** Where userinfo is the one source: hides each claim of the ID token that may be a role, unless userinfo has given it. */
 function withOnlyUserinfo(record: SessionRecord, rules: ClaimRules): SessionRecord {
-  const hidden = byName(needingUserinfo(rules, peekClaims(record.idToken)), () => ({}));
+  const claims = peekClaims(record.idToken);
+  const { lastUserinfo } = record;
+  const isGiven = (name: string) =>
+    typeof lastUserinfo === 'object' && lastUserinfo[name] === hashOf(claims[name]);
+  const hidden = byName(
+    needingUserinfo(rules, claims).filter((name) => !isGiven(name)),
+    () => ({}),
+  );
   return { ...record, changed: { ...hidden, ...record.changed } };
 }
 
@@ -191,10 +194,12 @@ function valueFromBoth(record: SessionRecord, name: string, fromUserinfo: unknow
   const fromIdToken = peekClaims(record.idToken)[name];
   const first = record.firstClaims?.[name];
   if (first === undefined || first === hashOf(fromIdToken) || fromIdToken == null) return fromUserinfo;
-  // Sources that differed at sign-in spell their roles differently, and cannot be compared.
+  // Sources that differed at sign-in, and have no role in common, spell their roles differently and cannot be compared.
+  const common = commonPart(fromIdToken, fromUserinfo);
   const firstAtUserinfo = record.firstUserinfo?.[name] ?? ABSENT;
-  const isSpelledAlike = first === firstAtUserinfo || first === ABSENT || firstAtUserinfo === UNKNOWN;
-  return isSpelledAlike || fromUserinfo == null ? commonPart(fromIdToken, fromUserinfo) : fromIdToken;
+  const wereAlike = first === firstAtUserinfo || first === ABSENT || firstAtUserinfo === UNKNOWN;
+  const isSpelledAlike = wereAlike || (Array.isArray(common) && common.length > 0);
+  return isSpelledAlike || fromUserinfo == null ? common : fromIdToken;
 }
 
 /** Takes an answer of userinfo. With `isFirst`, it is that of the sign-in. */

@@ -1,5 +1,6 @@
 import { describeCause } from '../../log.js';
 import { profileNamed } from '../../profiles/index.js';
+import type { Profile } from '../../profiles/profile.js';
 import { standard } from '../../profiles/standard.js';
 import type { Provider } from '../../provider/provider.js';
 import { isObject } from '../../support/schema.js';
@@ -41,6 +42,28 @@ export function roleMapper(option: RolesOption, { settings, warnOnce }: Provider
       return grantNothing(`threw. Cause: ${describeCause(cause)}`);
     }
   };
+}
+
+/** Whether the user would lose a role without these claims. */
+export function restsOnClaims(
+  option: NonNullable<RolesOption>,
+  profile: Profile,
+  { user, data }: { user: IdTokenClaims; data: object },
+  names: string[],
+): boolean {
+  const rolesOf = (claims: IdTokenClaims): unknown[] => {
+    try {
+      const given = option === true ? profile.userRoles({ ...claims }) : option(claims, data);
+      Promise.resolve(given).catch(() => {});
+      return [given ?? []].flat();
+    } catch {
+      return [];
+    }
+  };
+  const without = { ...user };
+  for (const name of names) Reflect.deleteProperty(without, name);
+  const remaining = rolesOf(without);
+  return rolesOf(user).some((role) => !remaining.includes(role));
 }
 
 /** OpenID Connect Core 5.6.2: a token may only point to a claim that is too long for it. */

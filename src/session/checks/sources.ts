@@ -5,16 +5,20 @@ import { fetchUserinfo } from '../../outgoing/userinfo.js';
 import type { Provider } from '../../provider/provider.js';
 import { sleep, within } from '../../support/waiting.js';
 import type { Claims } from '../../verify/claims.js';
+import { applyClaimsSchema } from '../../verify/id-token.js';
 import { sessionEnded } from '../logout/session-ended.js';
+import type { SessionData } from '../records/data.js';
 import type { SessionRecord } from '../records/format.js';
 import type { Records } from '../records/records.js';
 import type { Refresher } from '../refresh/refresher.js';
 import {
   type ClaimRules,
+  claimsOnlyInIdToken,
   hasClaimsOnlyAtUserinfo,
   hasClaimsThatMayBeRoles,
-  hasRolesOnlyInIdToken,
 } from './claim-updates.js';
+import { type RolesOption, restsOnClaims } from './roles.js';
+import { userClaims } from './user-claims.js';
 
 const VERIFY_WAIT_MS = 2_000;
 const POLL_MS = 50;
@@ -35,8 +39,8 @@ interface Parts {
   provider: Provider;
   records: Pick<Records, 'read'>;
   refresher: Pick<Refresher, 'refresh'>;
-  /** The app has `roles`. A user's first role may come in a claim that they have never had. */
-  hasRoles: boolean;
+  data: Pick<SessionData, 'read'>;
+  roles: RolesOption;
 }
 
 /** Userinfo's claims, in the ID token's shape, for the access token that is in the record. */
@@ -88,10 +92,10 @@ export class CheckRun {
 
   /** Throws where no source has answered, which is an unknown verdict too. */
   async verdict(record: SessionRecord): Promise<Verdict> {
-    const { provider, hasRoles } = this.#parts;
+    const { provider, roles } = this.#parts;
     const { source, profile } = this.#rules;
     // Without roles or a refresh token, userinfo can still say that the user is there.
-    const fallsBackToUserinfo = profile.claimsFrom === 'id_token' && !hasRoles && !record.refreshToken;
+    const fallsBackToUserinfo = profile.claimsFrom === 'id_token' && !roles && !record.refreshToken;
     if (source === 'id_token' && !fallsBackToUserinfo) return this.#byIdToken();
     if (source === 'both' && record.refreshToken) {
       const { userinfo_endpoint } = await provider.discovery.metadata();
@@ -105,17 +109,29 @@ export class CheckRun {
   }
 
   /** Userinfo has answered. `gap` says why the ID token could not be asked too, if it should have been. */
-  #byUserinfo(record: SessionRecord, userinfo: Claims, gap: LanyardError | undefined): Verdict {
-    return gap && this.#parts.hasRoles && hasRolesOnlyInIdToken(record, userinfo, this.#rules)
+  async #byUserinfo(
+    record: SessionRecord,
+    userinfo: Claims,
+    gap: LanyardError | undefined,
+  ): Promise<Verdict> {
+    const { roles, data } = this.#parts;
+    if (!gap || !roles) return { is: 'confirmed', userinfo };
+    const { profile, schema } = this.#rules;
+    const view = {
+      user: await applyClaimsSchema(schema, userClaims(record)),
+      data: await data.read(record.data),
+    };
+    return restsOnClaims(roles, profile, view, claimsOnlyInIdToken(record, userinfo))
       ? { is: 'unknown', error: gap, userinfo }
       : { is: 'confirmed', userinfo };
   }
 
   async #byBoth(record: SessionRecord): Promise<Verdict> {
-    const { provider, hasRoles } = this.#parts;
-    // The refresh goes first, since some providers' userinfo repeats the claims of the access token.
+    const { provider, roles } = this.#parts;
+    // The refresh goes first, since some providers' userinfo repeats the claims of the access token. An app with
+    // `roles` always needs it, since a user's first role may come in a claim that they have never had.
     const gotIdToken =
-      hasRoles || hasClaimsThatMayBeRoles(record) ? await this.#newIdToken().catch(unlessEnded) : undefined;
+      roles || hasClaimsThatMayBeRoles(record) ? await this.#newIdToken().catch(unlessEnded) : undefined;
     if (gotIdToken instanceof LanyardError) {
       // If the refresh itself has failed, `#userinfo` would only try it again.
       const userinfo = this.#hasRefreshed

@@ -51,13 +51,18 @@ interface Logout {
   receivedAt: number;
 }
 
+interface UnsignedLogout {
+  sid: string;
+  receivedAt: number;
+}
+
 /**
  * How an entry of `providers` receives a logout from another entry with the same issuer and client. See
  * `web/providers/shared-client.ts`.
  */
 export interface ForwardedLogouts {
   applyVerified(logout: Logout): Promise<void>;
-  applyUnsigned(sid: string): Promise<void>;
+  applyUnsigned(logout: UnsignedLogout): Promise<void>;
 }
 
 /** Runs `action` at the app's other names for this client. `names` are those known to have a session to end. */
@@ -74,7 +79,16 @@ const logoutOf = ({ iss, aud, iat, jti, sid, sub }: LogoutTokenClaims, receivedA
 const keyOf = ({ sid, sub }: { sid?: string; sub?: string }) =>
   sid === undefined ? `sub ${sub}` : `sid ${sid}`;
 
-function ends({ claims, receivedAt }: Logout, { signIn, createdAt }: SessionRecord): boolean {
+/** For `ends`. The time of its arrival stands in for the time of issue. */
+const asSigned = ({ sid, receivedAt }: UnsignedLogout) => ({
+  claims: { sid, iat: receivedAt / 1000 },
+  receivedAt,
+});
+
+function ends(
+  { claims, receivedAt }: { claims: Pick<LogoutTokenClaims, 'sid' | 'iat'>; receivedAt: number },
+  { signIn, createdAt }: SessionRecord,
+): boolean {
   if (claims.sid === undefined) return signIn.iat <= claims.iat;
   // A logout that was held must spare a user who has meanwhile authenticated again, and got the same `sid`.
   return createdAt <= receivedAt || (signIn.auth_time ?? 0) <= claims.iat;
@@ -88,7 +102,7 @@ export class ProviderLogouts implements ForwardedLogouts {
   readonly #parts: Parts;
   readonly #verified: Backlog<Logout>;
   readonly #unverified: Backlog<{ jwt: string; receivedAt: number }>;
-  readonly #unsigned: Backlog<string>;
+  readonly #unsigned: Backlog<UnsignedLogout>;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -103,7 +117,10 @@ export class ProviderLogouts implements ForwardedLogouts {
       ...limits,
       quota: quotas.verified,
     });
-    this.#unsigned = new Backlog((sid) => this.#endBySid(sid, 'all names'), { ...limits, quota: quotas.sid });
+    this.#unsigned = new Backlog((logout) => this.#endBySid(logout, 'all names'), {
+      ...limits,
+      quota: quotas.sid,
+    });
     this.#unverified = new Backlog(({ jwt, receivedAt }) => this.#verifyLate(jwt, receivedAt), {
       ...limits,
       quota: quotas.token,
@@ -122,16 +139,16 @@ export class ProviderLogouts implements ForwardedLogouts {
   }
 
   /** Front-Channel Logout 1.0. It is unsigned, so it revokes nothing and leaves no marker. */
-  frontChannel(sid: string): Promise<void> {
-    return this.#endBySidOrHold(sid, 'all names');
+  frontChannel(sid: string, receivedAt: number): Promise<void> {
+    return this.#endBySidOrHold({ sid, receivedAt }, 'all names');
   }
 
   applyVerified(logout: Logout): Promise<void> {
     return this.#applyOrHold(logout, 'this name');
   }
 
-  async applyUnsigned(sid: string): Promise<void> {
-    if (this.#parts.takesUnsigned) await this.#endBySidOrHold(sid, 'this name');
+  async applyUnsigned(logout: UnsignedLogout): Promise<void> {
+    if (this.#parts.takesUnsigned) await this.#endBySidOrHold(logout, 'this name');
   }
 
   /** Whether a logout that the store has not yet taken ends this session. */
@@ -151,7 +168,8 @@ export class ProviderLogouts implements ForwardedLogouts {
 
   #holds(record: SessionRecord): boolean {
     const { sid, sub } = record.signIn;
-    if (sid !== undefined && this.#unsigned.get(sid)) return true;
+    const unsigned = sid === undefined ? undefined : this.#unsigned.get(sid);
+    if (unsigned && ends(asSigned(unsigned), record)) return true;
     const held = [keyOf({ sid, sub }), keyOf({ sub })].map((key) => this.#verified.get(key));
     return held.some((logout) => logout && ends(logout, record));
   }
@@ -213,21 +231,23 @@ export class ProviderLogouts implements ForwardedLogouts {
     });
   }
 
-  async #endBySidOrHold(given: string, reach: Reach): Promise<void> {
-    await this.#endBySid(given, reach).catch((error: unknown) => {
-      if (given.length > MAX_SID_LENGTH) throw error;
-      const sid = detached(given);
-      this.#unsigned.set(sid, sid, { group: this.#parts.group, bytes: bytesOf(sid) });
+  async #endBySidOrHold(logout: UnsignedLogout, reach: Reach): Promise<void> {
+    await this.#endBySid(logout, reach).catch((error: unknown) => {
+      if (logout.sid.length > MAX_SID_LENGTH) throw error;
+      const sid = detached(logout.sid);
+      this.#unsigned.set(sid, { ...logout, sid }, { group: this.#parts.group, bytes: bytesOf(sid) });
       this.#updateHolders();
       throw error;
     });
   }
 
-  async #endBySid(sid: string, reach: Reach): Promise<void> {
+  async #endBySid(logout: UnsignedLogout, reach: Reach): Promise<void> {
     const { records, ender, forwardLogout } = this.#parts;
-    const { ids, otherNames } = await records.find('sid', sid);
+    const { ids, otherNames } = await records.find('sid', logout.sid);
     await ender
-      .endMany(ids, 'provider', { revoke: false })
-      .finally(() => reach === 'all names' && forwardLogout(otherNames, (other) => other.applyUnsigned(sid)));
+      .endMany(ids, 'provider', { revoke: false, only: (record) => ends(asSigned(logout), record) })
+      .finally(
+        () => reach === 'all names' && forwardLogout(otherNames, (other) => other.applyUnsigned(logout)),
+      );
   }
 }

@@ -37,8 +37,12 @@ export async function endLogins(state: State, matches: (login: Login) => boolean
   for (const [cookie, login] of state.logins) {
     if (matches(login) && state.logins.delete(cookie)) ended.set(login.sid, login);
   }
-  const reports = [...ended.values()].flatMap((login) =>
-    [...login.clientIds].map((id) => report(state, login, id)),
+  const logins = [...ended.values()];
+  // The mock's own client and `publicClients` share one address, and the app there is only one of them.
+  const { clientId, publicClients } = state.settings;
+  const skipped = logins.some(({ clientIds }) => clientIds.has(clientId)) ? publicClients : [];
+  const reports = logins.flatMap((login) =>
+    [...login.clientIds].filter((id) => !skipped.includes(id)).map((id) => report(state, login, id)),
   );
   return (await Promise.all(reports)).every(Boolean);
 }

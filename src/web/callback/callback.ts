@@ -166,7 +166,7 @@ export async function callback(
   request: Request,
   name: string | undefined,
 ): Promise<Response> {
-  const { directory, attempts, links, sealer, site, timeoutMs } = parts;
+  const { directory, attempts, sealer, site, timeoutMs } = parts;
   const parameters =
     request.method === 'POST' ? await readForm(request, timeoutMs) : relayedParameters(sealer, request);
   if (!(parameters instanceof URLSearchParams)) return parameters;
@@ -178,6 +178,7 @@ export async function callback(
   if (silentReturnTo) return redirect(request.method, site.absolute(silentReturnTo));
   if (!found) return noSuchProvider();
   const returnTo = attempts.find(request.headers.get('cookie'), state)?.returnTo;
-  const again = { url: links.url(returnTo, { provider: name }), text: 'Try again' };
+  // The code is not spent, so the same answer can be brought again.
+  const again = { url: relayUrl(site.callbackUrl(name), sealer, parameters), text: 'Try again' };
   return loginFailed(parts, request, found.error, again, returnTo);
 }

@@ -66,12 +66,9 @@ export class Hosts<Parts extends Host> {
   }
 
   /** Whether the app's framework, which reads the host by its own rules, takes a request for another host than `picked`. */
-  isRoutedElsewhere(picked: Host, header: Header, routedHost: string | undefined): boolean {
+  isRoutedElsewhere(picked: Host, routedHost: string | undefined): boolean {
     const routed = this.named(routedHost)?.site.hostname;
     if (routed === undefined || routed === picked.site.hostname) return false;
-    // A framework that does not trust the proxy sees the same `Host` on every request, and so routes by none.
-    const isProxysHost = routed === this.named(header('host'))?.site.hostname;
-    if (isProxysHost && !header('x-forwarded-host')?.includes(',')) return false;
     debug?.(
       `host: the framework takes it for ${routed}, and Lanyard for ${picked.site.hostname}. See "trustProxy"`,
     );

@@ -16,9 +16,6 @@ export function nodeHeader(headers: object): Header {
   return (name) => (all[name] ?? (name === 'host' ? all[':authority'] : undefined))?.toString();
 }
 
-/** A request line may hold a full URL, and routers then go by its host, whatever `Host` says. */
-export const hostInUrl = ({ url }: Request) => url.split('/', 3)[2];
-
 export function requestInfoOf({ method, url, headers }: Request): RequestInfo {
   return {
     method,

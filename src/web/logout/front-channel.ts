@@ -26,7 +26,11 @@ async function isOurIssuer({ discovery, settings }: Provider, iss: string): Prom
   );
 }
 
-async function apply({ settings, provider, layer }: Connection, search: string): Promise<void> {
+async function apply(
+  { settings, provider, layer }: Connection,
+  search: string,
+  receivedAt: number,
+): Promise<void> {
   const query = new URLSearchParams(search);
   const sid = single(query, 'sid');
   const ignore = (problem: string) => {
@@ -38,7 +42,7 @@ async function apply({ settings, provider, layer }: Connection, search: string):
   else if (!sid) ignore('it has no "sid". At the provider, turn on "session required" for this address');
   else if (query.has('iss') && !(await isOurIssuer(provider, iss ?? '')))
     ignore(`its "iss" is ${quoted(iss)}, which is not this provider`);
-  else await layer.logouts.frontChannel(sid);
+  else await layer.logouts.frontChannel(sid, receivedAt);
 }
 
 /**

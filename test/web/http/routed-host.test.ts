@@ -1,4 +1,3 @@
-import { getRequestListener } from '@hono/node-server';
 import express from 'express';
 import fastify from 'fastify';
 import { Hono } from 'hono';
@@ -35,15 +34,21 @@ test("Express with 'trust proxy': X-Forwarded-Host takes no session to another h
   expect((await ask({ 'x-forwarded-host': 'admin.example' })).status).toBe(401);
 });
 
-test("with trustProxy, Express need not trust a proxy that sends the first host's name as Host", async () => {
-  const { mock, auth } = await world({ baseUrl: [SHOP, ADMIN], trustProxy: true });
-  const cookie = await mock.signIn(auth, 'bob', { returnTo: ADMIN });
-  const { url } = await serve(
-    express().use(forExpress.lanyard(auth), (req, res) => res.send(req.auth?.user.sub)),
-  );
-  const headers = { host: 'shop.example', 'x-forwarded-host': 'admin.example', cookie };
-  expect((await rawRequest(url, '/', headers)).text).toBe('bob');
-});
+test.each(['admin.example', 'admin.example, shop.example'])(
+  'with trustProxy, the framework need not trust a proxy that sends the first host as Host, and forwards %s',
+  async (forwarded) => {
+    const { mock, auth } = await world({ baseUrl: [SHOP, ADMIN], trustProxy: true });
+    const cookie = await mock.signIn(auth, 'bob', { returnTo: ADMIN });
+    const onExpress = express().use(forExpress.lanyard(auth), (req, res) => res.send(req.auth?.user.sub));
+    const onFastify = fastify()
+      .register(forFastify.lanyard(auth))
+      .get('/', async (request) => `${request.auth?.user.sub}`);
+    await onFastify.ready();
+    const headers = { host: 'shop.example', 'x-forwarded-host': forwarded, cookie };
+    for (const app of [onExpress, onFastify.routing])
+      expect((await rawRequest((await serve(app)).url, '/', headers)).text).toBe('bob');
+  },
+);
 
 test('Fastify, with trustProxy in both: a list in X-Forwarded-Host takes no session to another host', async () => {
   const { auth, cookie } = await setUp({ trustProxy: true });
@@ -63,15 +68,12 @@ test('Fastify, with trustProxy in both: a list in X-Forwarded-Host takes no sess
     expect((await ask('shop.example, admin.example', inner)).status).toBe(401);
 });
 
-test('the fetch adapter: a whole URL as the target takes no session to another host', async () => {
-  const { auth, cookie } = await setUp();
-  const page = forFetch.requireUser((r) => new Response(`${r.auth.user.sub} on ${new URL(r.url).host}`));
-  const { url } = await serve(
-    getRequestListener(forFetch.lanyard(auth, page), { overrideGlobalObjects: false }),
-  );
-  const ask = (origin) => rawRequest(url, `${origin}/`, { host: 'shop.example', cookie });
-  expect((await ask(SHOP)).text).toBe('bob on shop.example');
-  expect((await ask(ADMIN)).status).toBe(401);
+test("the fetch adapter goes by Host where every Request has one origin, as with SvelteKit's ORIGIN", async () => {
+  const { mock, auth } = await world({ baseUrl: [SHOP, ADMIN] });
+  const cookie = await mock.signIn(auth, 'bob', { returnTo: ADMIN });
+  const app = forFetch.lanyard(auth, (request) => request.auth?.user.sub);
+  const on = (host) => app(new Request(SHOP, { headers: { host, cookie } }));
+  expect([await on('admin.example'), await on('shop.example')]).toEqual(['bob', undefined]);
 });
 
 test("a Host that is not in baseUrl takes the first entry's sessions, and no other's", async () => {
