@@ -14,7 +14,7 @@ const alias = Object.entries(manifest.exports).flatMap(([subpath, target]) => {
 const LOAD = [
   'test/browser/{boundaries,manual,session-client}.test.ts',
   'test/cli/{advice,sign-in}.test.ts',
-  'test/fleet/{incidents,sentinel}.test.ts',
+  'test/fleet/{incidents,postgres,sentinel,sqlite}.test.ts',
   'test/hostile/limits.test.ts',
   'test/provider/throttle.test.ts',
   'test/session/checks/model.test.ts',
