@@ -51,7 +51,7 @@ export function redacted(
   publicText = '',
 ): string | undefined {
   // A URL's password goes first, since decoding may put a space in it.
-  const text = unescaped(given.slice(0, MAX_READ).replace(/\/\/[\w.~%-]*:[\w.~%-]*@/g, '//')).replace(
+  const text = unescaped(given.slice(0, MAX_READ).replace(/\/\/[^\s/]*@/g, '//')).replace(
     /[\s\p{C}]+/gu,
     ' ',
   );

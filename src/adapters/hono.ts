@@ -23,8 +23,9 @@ const CORE_VARIABLE = 'lanyard-oidc.adapter-core';
 
 /** The host in Hono's URL, if `Host` names another. A request line may hold a full URL, and Hono then routes by that. */
 function otherHostInUrl({ url, headers }: Request): string | undefined {
-  const host = url.split('/', 3)[2];
-  return host === (headers.get('host') ?? host) ? undefined : host;
+  const nameOf = (host: string) => host.replace(/:\d+$/, '').toLowerCase();
+  const host = url.split('/', 3)[2] ?? '';
+  return nameOf(host) === nameOf(headers.get('host') ?? host) ? undefined : host;
 }
 
 /** Keeps the headers that earlier middleware has set. */

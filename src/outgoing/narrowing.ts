@@ -79,10 +79,7 @@ export class Narrowing {
     let result = await send(scopes);
     // If the provider refuses scopes that Lanyard chose and the app did not, send the refresh again without them. That
     // refusal has not spent the token, and must not end the session.
-    // For an older record the scopes are a guess, and Entra ID answers a wrong one as it does a dead grant.
-    const isGuess = profile.refreshRepeatsScopes && !session.askedScopes;
-    const mayBeOurFault = mayBeAboutScopes(result) || (isGuess && result.outcome === 'dead');
-    const isResent = scopes !== undefined && !api?.parameters.scope && mayBeOurFault;
+    const isResent = scopes !== undefined && !api?.parameters.scope && mayBeAboutScopes(result);
     if (isResent) result = await send();
     if (result.outcome !== 'granted') return result;
     this.check(api, { ...result, scopes: result.scopes ?? (isResent ? foreign : undefined) }, profile);
@@ -95,10 +92,15 @@ export class Narrowing {
     if (api?.parameters.scope) return [...scopesOf(api), ...kept];
     const foreign = this.#foreignScopes(api);
     if (profile.refreshRepeatsScopes) {
-      // An older record has only what was granted. The app's scopes of today may be more than its user has agreed to.
-      const isOpenid = (scope: string) => OPENID_SCOPES.includes(scope);
-      const granted = [...this.#own.scopes.filter(isOpenid), ...scopes.filter((each) => !isOpenid(each))];
-      return (askedScopes ?? [...granted, 'offline_access']).filter((each) => !foreign.includes(each));
+      // An older record has only what was granted, which says nothing reliable of the OpenID scopes. The app's scopes
+      // of today may be more than its user has agreed to. So of those, name only the two that the ID token needs.
+      const forIdToken = this.#own.scopes.filter((each) => each === 'openid' || each === 'profile');
+      const guess = [
+        ...forIdToken,
+        ...scopes.filter((each) => !OPENID_SCOPES.includes(each)),
+        'offline_access',
+      ];
+      return (askedScopes ?? guess).filter((each) => !foreign.includes(each));
     }
     if (foreign.length === 0 || !profile.refreshNarrows) return undefined;
     return ['openid', ...scopes.filter((each) => !foreign.includes(each)), ...kept];

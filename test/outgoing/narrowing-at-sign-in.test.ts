@@ -38,6 +38,12 @@ function onEntra(imitation = entra) {
   return { options, signIn };
 }
 
+/** Refuses a scope that the user has not agreed to. */
+const refuseToken = (context) =>
+  context.scopes.some((scope) => !context.grant.scopes.includes(scope))
+    ? aadsts('invalid_grant', 65001, 'The user or administrator has not consented to use the application.')
+    : entra.refuseToken(context);
+
 describe.skipIf(!hasRelease).each([
   ['the last release', released.createAuth],
   ['this version', createAuth],
@@ -52,14 +58,6 @@ describe.skipIf(!hasRelease).each([
   });
 
   test.each(['Calendars.Read', 'email'])('does not end because the app has since added %s', async (added) => {
-    const refuseToken = (context) =>
-      context.scopes.some((scope) => !context.grant.scopes.includes(scope))
-        ? aadsts(
-            'invalid_grant',
-            65001,
-            'The user or administrator has not consented to use the application.',
-          )
-        : entra.refuseToken(context);
     const { options, signIn } = onEntra({ ...entra, refuseToken });
     const cookie = await signIn(released.createAuth(options));
     const auth = create({ ...options, scopes: `${options.scopes} ${added}` });
@@ -69,6 +67,18 @@ describe.skipIf(!hasRelease).each([
     expect(await auth.getSession(cookie)).toBeDefined();
   });
 });
+
+test.skipIf(!hasRelease)(
+  "on Entra ID, an added scope gives no older session's plain API the token of another",
+  async () => {
+    const { options, signIn } = onEntra({ ...entra, refuseToken });
+    options.apis = [`${API}/partner`, { url: `${API}/orders`, scopes: 'api://orders/use' }];
+    const cookie = await signIn(released.createAuth(options));
+    const session = await createAuth({ ...options, scopes: `${options.scopes} email` }).getSession(cookie);
+    advance(LIFETIME);
+    expect((await callApi(session, '/partner')).aud).not.toBe(ORDERS);
+  },
+);
 
 test("on Entra ID, a link that names an API's scope does not give that API's token to a plain API", async () => {
   const { options, signIn } = onEntra();

@@ -165,7 +165,7 @@ test("the default log hides a URL's password that has an escaped space", async (
   const { mock, auth } = await world({
     onEvent: undefined,
     onLogin() {
-      throw new Error('cannot connect to postgres://shop:correct%20horse@db.example/shop');
+      throw new Error('cannot connect to postgres://shop:correct%20horse!@db.example/shop');
     },
   });
   await mock.signIn(auth).catch(() => {});

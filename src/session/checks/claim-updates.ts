@@ -1,12 +1,12 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { WarnOnce } from '../../events.js';
 import type { Profile } from '../../profiles/profile.js';
 import { digest } from '../../support/random.js';
-import { isObject, type Schema } from '../../support/schema.js';
+import type { Schema } from '../../support/schema.js';
 import type { IdToken } from '../../tokens/tokens.js';
 import { type Claims, withoutProtocolClaims } from '../../verify/claims.js';
 import { applyClaimsSchema, peekClaims } from '../../verify/id-token.js';
 import type { SessionRecord } from '../records/format.js';
+import { commonPart, isPartOf, isSame } from './claim-values.js';
 import { userClaims } from './user-claims.js';
 
 /**
@@ -115,7 +115,7 @@ export function withIdToken(
 ): Promise<SessionRecord> {
   const [before, after] = [peekClaims(record.idToken), peekClaims(idToken)];
   const news = namesIn(before, after).filter(
-    (name) => hashOf(before[name]) !== hashOf(after[name]) && (mayBeRole(name) || after[name] !== undefined),
+    (name) => !isSame(before[name], after[name]) && (mayBeRole(name) || after[name] !== undefined),
   );
   const next = {
     ...record,
@@ -129,7 +129,7 @@ export function withIdToken(
   };
   // A session that has never asked userinfo keeps the ID token's claims until its first check.
   if (rules.source === 'userinfo' && (record.firstUserinfo ?? record.askUserinfoUntil) !== undefined)
-    return fitToSchema(rules, record, withOnlyUserinfo(next, rules));
+    return fitToSchema(rules, record, withOnlyUserinfo(next, rules, { ...userClaims(record) }));
 
   // A role that userinfo has taken away must not return with an ID token that only repeats it.
   const { changed = {} } = record;
@@ -148,17 +148,13 @@ export function withIdToken(
   });
 }
 
-/** Where userinfo is the one source: hides each claim of the ID token that may be a role, unless userinfo has given it. */
-function withOnlyUserinfo(record: SessionRecord, rules: ClaimRules): SessionRecord {
+/** Where userinfo is the one source, an ID token grants no role. Of its roles, only those that are `held` already stay. */
+function withOnlyUserinfo(record: SessionRecord, rules: ClaimRules, held: Claims = {}): SessionRecord {
   const claims = peekClaims(record.idToken);
-  const { lastUserinfo } = record;
-  const isGiven = (name: string) =>
-    typeof lastUserinfo === 'object' && lastUserinfo[name] === hashOf(claims[name]);
-  const hidden = byName(
-    needingUserinfo(rules, claims).filter((name) => !isGiven(name)),
-    () => ({}),
-  );
-  return { ...record, changed: { ...hidden, ...record.changed } };
+  const limited = byName(needingUserinfo(rules, claims), (name) => ({
+    value: commonPart(held[name], claims[name]),
+  }));
+  return { ...record, changed: { ...limited, ...record.changed } };
 }
 
 /** A new session's record, where userinfo is the one source and has not answered yet. */
@@ -178,28 +174,15 @@ function firstUserinfoOf(record: SessionRecord, answer: Claims): Record<string, 
   return { ...hashesOf(userinfo), ...fromIdToken };
 }
 
-/** The part of `ours` that `theirs` has too, in the shape of `ours`. One string counts as a list of one. */
-function commonPart(ours: unknown, theirs: unknown): unknown {
-  const isShared = (item: unknown) => [theirs].flat().some((other) => isDeepStrictEqual(other, item));
-  if (Array.isArray(ours)) return ours.filter(isShared);
-  if (!isObject(ours) || !isObject(theirs)) return isShared(ours) ? ours : undefined;
-  const parts = byName(Object.keys(ours), (name) => commonPart(ours[name], theirs[name]));
-  return pick(parts, (name) => parts[name] !== undefined);
-}
-
-const isPartOf = (ours: unknown, theirs: unknown) => isDeepStrictEqual(commonPart(ours, theirs), ours);
-
 /** The value of a claim that userinfo has changed. If the ID token has changed it too, a role needs both. */
 function valueFromBoth(record: SessionRecord, name: string, fromUserinfo: unknown): unknown {
   const fromIdToken = peekClaims(record.idToken)[name];
   const first = record.firstClaims?.[name];
   if (first === undefined || first === hashOf(fromIdToken) || fromIdToken == null) return fromUserinfo;
-  // Sources that differed at sign-in, and have no role in common, spell their roles differently and cannot be compared.
-  const common = commonPart(fromIdToken, fromUserinfo);
+  // Sources that differed at sign-in spell their roles differently, and cannot be compared.
   const firstAtUserinfo = record.firstUserinfo?.[name] ?? ABSENT;
-  const wereAlike = first === firstAtUserinfo || first === ABSENT || firstAtUserinfo === UNKNOWN;
-  const isSpelledAlike = wereAlike || (Array.isArray(common) && common.length > 0);
-  return isSpelledAlike || fromUserinfo == null ? common : fromIdToken;
+  const isSpelledAlike = first === firstAtUserinfo || first === ABSENT || firstAtUserinfo === UNKNOWN;
+  return isSpelledAlike || fromUserinfo == null ? commonPart(fromIdToken, fromUserinfo) : fromIdToken;
 }
 
 /** Takes an answer of userinfo. With `isFirst`, it is that of the sign-in. */

@@ -1,11 +1,12 @@
 import { describeCause } from '../../log.js';
 import { profileNamed } from '../../profiles/index.js';
-import type { Profile } from '../../profiles/profile.js';
 import { standard } from '../../profiles/standard.js';
 import type { Provider } from '../../provider/provider.js';
 import { isObject } from '../../support/schema.js';
 import type { IdTokenClaims } from '../../verify/claims.js';
+import { applyClaimsSchema } from '../../verify/id-token.js';
 import type { SessionRecord } from '../records/format.js';
+import type { ClaimRules } from './claim-updates.js';
 
 export const NO_ROLES: readonly string[] = Object.freeze([]);
 
@@ -44,14 +45,16 @@ export function roleMapper(option: RolesOption, { settings, warnOnce }: Provider
   };
 }
 
-/** Whether the user would lose a role without these claims. */
-export function restsOnClaims(
+/** Whether the user would lose a role without the claims that have these `names`. `user` has not passed the schema yet. */
+export async function restsOnClaims(
   option: NonNullable<RolesOption>,
-  profile: Profile,
+  { profile, schema }: Pick<ClaimRules, 'profile' | 'schema'>,
   { user, data }: { user: IdTokenClaims; data: object },
   names: string[],
-): boolean {
-  const rolesOf = (claims: IdTokenClaims): unknown[] => {
+): Promise<boolean> {
+  const rolesOf = async (raw: IdTokenClaims): Promise<unknown[]> => {
+    // The schema may make the roles from other claims, or fill in a default. It may also require a claim that is gone.
+    const claims = await applyClaimsSchema(schema, raw).catch(() => raw);
     try {
       const given = option === true ? profile.userRoles({ ...claims }) : option(claims, data);
       Promise.resolve(given).catch(() => {});
@@ -62,8 +65,8 @@ export function restsOnClaims(
   };
   const without = { ...user };
   for (const name of names) Reflect.deleteProperty(without, name);
-  const remaining = rolesOf(without);
-  return rolesOf(user).some((role) => !remaining.includes(role));
+  const remaining = await rolesOf(without);
+  return (await rolesOf(user)).some((role) => !remaining.includes(role));
 }
 
 /** OpenID Connect Core 5.6.2: a token may only point to a claim that is too long for it. */

@@ -5,7 +5,6 @@ import { fetchUserinfo } from '../../outgoing/userinfo.js';
 import type { Provider } from '../../provider/provider.js';
 import { sleep, within } from '../../support/waiting.js';
 import type { Claims } from '../../verify/claims.js';
-import { applyClaimsSchema } from '../../verify/id-token.js';
 import { sessionEnded } from '../logout/session-ended.js';
 import type { SessionData } from '../records/data.js';
 import type { SessionRecord } from '../records/format.js';
@@ -116,12 +115,8 @@ export class CheckRun {
   ): Promise<Verdict> {
     const { roles, data } = this.#parts;
     if (!gap || !roles) return { is: 'confirmed', userinfo };
-    const { profile, schema } = this.#rules;
-    const view = {
-      user: await applyClaimsSchema(schema, userClaims(record)),
-      data: await data.read(record.data),
-    };
-    return restsOnClaims(roles, profile, view, claimsOnlyInIdToken(record, userinfo))
+    const view = { user: userClaims(record), data: await data.read(record.data) };
+    return (await restsOnClaims(roles, this.#rules, view, claimsOnlyInIdToken(record, userinfo)))
       ? { is: 'unknown', error: gap, userinfo }
       : { is: 'confirmed', userinfo };
   }

@@ -235,7 +235,8 @@ export class ProviderLogouts implements ForwardedLogouts {
     await this.#endBySid(logout, reach).catch((error: unknown) => {
       if (logout.sid.length > MAX_SID_LENGTH) throw error;
       const sid = detached(logout.sid);
-      this.#unsigned.set(sid, { ...logout, sid }, { group: this.#parts.group, bytes: bytesOf(sid) });
+      const receivedAt = Math.max(logout.receivedAt, this.#unsigned.get(sid)?.receivedAt ?? 0);
+      this.#unsigned.set(sid, { sid, receivedAt }, { group: this.#parts.group, bytes: bytesOf(sid) });
       this.#updateHolders();
       throw error;
     });

@@ -142,7 +142,11 @@ async function serve(parts: Parts, request: Request, parameters: URLSearchParams
   const emit = attempt ? timed(provider.emit) : provider.emit;
   try {
     if (attempt) return await finishOrRestart(parts, request, attempt, parameters);
-    if (isPost) return redirect('POST', relayUrl(site.callbackUrl(name), sealer, parameters));
+    if (isPost) {
+      const relay = relayUrl(site.callbackUrl(name), sealer, parameters);
+      if (relay) return redirect('POST', relay);
+      throw new LanyardError('login_failed', "The provider's answer is larger than 5 KiB.");
+    }
     const returnTo = attempts.silentReturnTo(state);
     if (returnTo) return redirect('GET', site.absolute(returnTo));
     // The back button, or a reload: the attempt is used up and its user is signed in.
@@ -179,6 +183,6 @@ export async function callback(
   if (!found) return noSuchProvider();
   const returnTo = attempts.find(request.headers.get('cookie'), state)?.returnTo;
   // The code is not spent, so the same answer can be brought again.
-  const again = { url: relayUrl(site.callbackUrl(name), sealer, parameters), text: 'Try again' };
-  return loginFailed(parts, request, found.error, again, returnTo);
+  const url = relayUrl(site.callbackUrl(name), sealer, parameters) ?? site.absolute(returnTo ?? site.home);
+  return loginFailed(parts, request, found.error, { url, text: 'Try again' }, returnTo);
 }

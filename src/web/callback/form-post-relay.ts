@@ -1,4 +1,3 @@
-import { LanyardError } from '../../errors.js';
 import type { BrowserSealer } from '../../session/layer.js';
 import { KIB } from '../../transport/body.js';
 
@@ -10,7 +9,12 @@ import { KIB } from '../../transport/body.js';
 const RELAYED = ['state', 'code', 'iss', 'error', 'error_description'];
 const MAX_LENGTH = 5 * KIB;
 
-export function relayUrl(callbackUrl: string, sealer: BrowserSealer, form: URLSearchParams): string {
+/** `undefined` if the answer is too long for an address. */
+export function relayUrl(
+  callbackUrl: string,
+  sealer: BrowserSealer,
+  form: URLSearchParams,
+): string | undefined {
   const fields = [...form].filter(([name]) => RELAYED.includes(name));
   const query = new URLSearchParams(
     fields.map(([name, value]): [string, string] => [
@@ -18,8 +22,7 @@ export function relayUrl(callbackUrl: string, sealer: BrowserSealer, form: URLSe
       name === 'error_description' ? value.slice(0, 200) : value,
     ]),
   ).toString();
-  if (query.length > MAX_LENGTH)
-    throw new LanyardError('login_failed', "The provider's answer is larger than 5 KiB.");
+  if (query.length > MAX_LENGTH) return undefined;
   return `${callbackUrl}?relay=${sealer.seal('url', 'relay', query)}`;
 }
 

@@ -1,3 +1,4 @@
+import { getRequestListener } from '@hono/node-server';
 import express from 'express';
 import fastify from 'fastify';
 import { Hono } from 'hono';
@@ -49,6 +50,15 @@ test.each(['admin.example', 'admin.example, shop.example'])(
       expect((await rawRequest((await serve(app)).url, '/', headers)).text).toBe('bob');
   },
 );
+
+test("Hono takes a proxy's Host with the default port for the host in its URL", async () => {
+  const { mock, auth } = await world({ baseUrl: [SHOP, ADMIN], trustProxy: true });
+  const cookie = await mock.signIn(auth, 'bob', { returnTo: ADMIN });
+  const app = new Hono().use(forHono.lanyard(auth)).get('/', (c) => c.text(`${c.var.auth?.user.sub}`));
+  const { url } = await serve(getRequestListener(app.fetch, { overrideGlobalObjects: false }));
+  const headers = { host: 'shop.example:80', 'x-forwarded-host': 'admin.example', cookie };
+  expect((await rawRequest(url, '/', headers)).text).toBe('bob');
+});
 
 test('Fastify, with trustProxy in both: a list in X-Forwarded-Host takes no session to another host', async () => {
   const { auth, cookie } = await setUp({ trustProxy: true });
