@@ -137,12 +137,12 @@ async function play(live, config, steps) {
   const actions = {
     request() {},
     async check({ app, sub, session, user }) {
-      const { code } = await session.revalidate().catch((error) => error);
+      const { code, message } = await session.revalidate().catch((error) => error);
       if (code && code !== 'login_required') {
         // A refresh that came before an outage of userinfo has told all the same.
         if (state.fault === 'down' && live.idToken && !state.hadTokenFault && !user.isAdmin)
           user.knows.demotion = true;
-        return broken(!state.hadFault && `a check failed with ${code}, and nothing was wrong`);
+        return broken(!state.hadFault && `a check failed with ${code}, and nothing was wrong: ${message}`);
       }
       user.knows.demotion ||= !user.isAdmin && (live.idToken || !isBlind());
       user.knows.ban ||= user.isBanned && !isBlind();
@@ -193,6 +193,8 @@ async function play(live, config, steps) {
   try {
     for (const { action, app: index, sub, fault } of steps) {
       trail.push([action, sub, action === 'fail' ? fault : index].join(' '));
+      // Eurofurence limits each user's requests in a second, and its 429 would be a fault that no step asked for.
+      advance(1);
       const app = apps[index];
       const session = await see(app, sub);
       if (session || !NEEDS_SESSION.includes(action))
