@@ -3,6 +3,7 @@ import type { Client } from '../client/client.js';
 import { LanyardError } from '../errors.js';
 import type { AccessTokenChecks } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
+import { withoutPort } from '../transport/urls.js';
 import { answerError, coreOf, userGuard } from '../web/adapter-core.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
@@ -23,7 +24,7 @@ const CORE_VARIABLE = 'lanyard-oidc.adapter-core';
 
 /** The host in Hono's URL, if `Host` names another. A request line may hold a full URL, and Hono then routes by that. */
 function otherHostInUrl({ url, headers }: Request): string | undefined {
-  const nameOf = (host: string) => host.replace(/:\d+$/, '').toLowerCase();
+  const nameOf = (host: string) => withoutPort(host).toLowerCase();
   const host = url.split('/', 3)[2] ?? '';
   return nameOf(host) === nameOf(headers.get('host') ?? host) ? undefined : host;
 }

@@ -6,6 +6,7 @@ import { describeUrl, parseUrl } from '../transport/urls.js';
 import { coreOf } from '../web/adapter-core.js';
 import type { Auth } from '../web/auth.js';
 import { LOGIN_FAILURE } from '../web/http/error-pages.js';
+import { CHOOSER_TITLE } from '../web/sign-in/chooser.js';
 import type { LoginOptions } from '../web/sign-in/login-url.js';
 import { type MockUser, userShape } from './mock/options.js';
 
@@ -23,7 +24,7 @@ interface StepResult {
 async function failureAt(step: string, { response, failure }: StepResult): Promise<LanyardError> {
   const location = response.headers.get('location');
   const text = await response.text();
-  const onPage = text.includes('Choose where to sign in')
+  const onPage = text.includes(CHOOSER_TITLE)
     ? 'It asks which provider to use. Name one, with "provider".'
     : /<p>(.*?)<\/p>/
         .exec(text)?.[1]

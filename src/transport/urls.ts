@@ -23,6 +23,8 @@ export function describeUrl(url: URL): string {
   return `${url.protocol}//${url.host}${url.pathname.slice(0, 200)}`;
 }
 
+export const withoutPort = (host: string) => host.replace(/:\d+$/, '');
+
 export function withoutLastSlash(text: string): string {
   return text.endsWith('/') ? text.slice(0, -1) : text;
 }

@@ -1,7 +1,6 @@
 import { type Client, createClient } from '../../client/client.js';
 import type { ClientOptions } from '../../client/options.js';
 import { hasCode, LanyardError } from '../../errors.js';
-import type { AccessTokenChecks } from '../../incoming/access-token.js';
 import { describeError } from '../../log.js';
 import type { Provider } from '../../provider/provider.js';
 import { redacted } from '../../redaction.js';
@@ -64,9 +63,9 @@ const NEVER_SHOWN = /^(sid|nonce|jti|session_state|_claim_sources|\w+_hash)$|tok
 
 const roleLike = (claims: Claims) => Object.keys(claims).filter((name) => ROLE_LIKE.test(name));
 
-/** `undefined` if the token could not be checked, which is no refusal. */
-const accepts = (client: Client, token: string, requirements: AccessTokenChecks) =>
-  client.verifyAccessToken(token, requirements).then(
+/** Whether a call has accepted its token. `undefined` if the token could not be checked, which is no refusal. */
+const accepts = (call: Promise<unknown>) =>
+  call.then(
     () => true,
     (error: unknown) => (hasCode(error, 'invalid_token') ? false : undefined),
   );
@@ -147,7 +146,7 @@ async function workingRequirements(
       ...ofApis.map((audience) => ({ audience })),
       { clients: [options.clientId] },
     ]) {
-      const verdictOn = (token: string) => accepts(client, token, requirements);
+      const verdictOn = (token: string) => accepts(client.verifyAccessToken(token, requirements));
       if (
         (await verdictOn(access)) &&
         (await Promise.all(others.map(verdictOn))).every((each) => each === false)
@@ -220,11 +219,7 @@ export async function observe(
           () => undefined,
         )
     : undefined;
-  const byUserinfo = () =>
-    client.userinfo(access).then(
-      () => true,
-      (error: unknown) => (hasCode(error, 'invalid_token') ? false : undefined),
-    );
+  const byUserinfo = () => accepts(client.userinfo(access));
   const refreshed = await refresh(app, session, asked.claims ? byUserinfo : byIntrospection);
   const last = app.grants.at(-1)?.answer;
   const newIdToken = peekPayload((last !== answer && asText(last?.id_token)) || '');

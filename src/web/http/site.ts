@@ -7,7 +7,7 @@
 import { debug } from '../../debug.js';
 import { KIB } from '../../transport/body.js';
 import { withoutNulls } from '../../transport/spelling.js';
-import { parseUrl } from '../../transport/urls.js';
+import { parseUrl, withoutPort } from '../../transport/urls.js';
 
 export type RouteName =
   'login' | 'callback' | 'logout' | 'backchannelLogout' | 'frontchannelLogout' | 'session';
@@ -80,7 +80,7 @@ export class Site {
   ) {
     this.origin = `${protocol}//${host}`;
     this.host = host;
-    this.hostname = host.replace(/:\d+$/, '');
+    this.hostname = withoutPort(host);
     this.boundHost = settings.hasSeveralHosts ? this.hostname : undefined;
     this.basePath = pathname.replace(/\/+$/, '');
     this.home = `${this.basePath}/`;

@@ -89,8 +89,8 @@ export function resolvedProviders({
   }
 
   /**
-   * Gives a function that says whether `providers` has stopped giving this client under this name. It answers from the last look-up and
-   * starts a new one, so that a slow `providers` holds up no other session.
+   * Gives a function that says whether `providers` has stopped giving this client under this name. It answers from
+   * the last look-up and starts a new one, so that a slow `providers` holds up no other session.
    */
   function withdrawalOf(name: string, own: () => Connection): () => boolean {
     let isWithdrawn = false;

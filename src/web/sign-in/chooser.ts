@@ -1,6 +1,8 @@
 import { escapeHtml, linkTo, page } from '../http/responses.js';
 import type { Site } from '../http/site.js';
 
+export const CHOOSER_TITLE = 'Choose where to sign in';
+
 /** The login route with no provider's name. `names` is unknown where a function resolves them. */
 export function chooser(site: Site, query: URLSearchParams, names: readonly string[] | undefined): Response {
   const rest = [...query].filter(([name]) => name !== 'provider');
@@ -15,5 +17,5 @@ export function chooser(site: Site, query: URLSearchParams, names: readonly stri
 <p><button>Continue</button></p></form>`;
   const isUnknown = Boolean(query.get('provider'));
   const notice = isUnknown ? '<p>There is no sign-in by that name.</p>\n' : '';
-  return page(isUnknown ? 404 : 200, 'Choose where to sign in', notice + (links?.join('\n') ?? form));
+  return page(isUnknown ? 404 : 200, CHOOSER_TITLE, notice + (links?.join('\n') ?? form));
 }
