@@ -171,6 +171,14 @@ export function proxyBehaviour(launch, { bases, parsers, dropsLength, dropsEncod
     expect((await call('/api/orders')).status).toBe(304);
   });
 
+  test.each([1, 100_000])('chunks of %i bytes that are written at once all arrive', async (size) => {
+    const { call, api } = await signedIn();
+    const chunks = ['[', '1', ',', '2', ']'].map((text) => text.padEnd(size));
+    const body = [...chunks, ''].map((chunk) => `${chunk.length.toString(16)}\r\n${chunk}\r\n`).join('');
+    api.answer = ({ socket }) => socket.write(`HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n${body}`);
+    expect(await (await call('/api/orders')).text()).toBe(chunks.join(''));
+  });
+
   test('an API that breaks off before its first byte is 502', async () => {
     const { call, api } = await signedIn();
     for (const headers of [{ 'content-length': 9 }, {}]) {

@@ -55,7 +55,8 @@ export class IncomingBody extends Readable {
         this.#onProgress = resolve;
       });
     if (this.destroyed) throw this.errored;
-    return this.#isFinished ? (this.read() ?? undefined) : this;
+    // With no size, Node 26 gives only the first chunk.
+    return this.#isFinished ? (this.read(this.readableLength) ?? undefined) : this;
   }
 
   override _read(): void {
