@@ -19,7 +19,28 @@ export interface Trust {
 
 export type Refuse = (check: string, detail: string) => LanyardError;
 
-export function refusal(kind: 'ID token' | 'logout token' | 'access token'): Refuse {
-  return (check, detail) =>
-    new LanyardError('invalid_token', `The ${kind} failed the "${check}" check: ${detail}.`);
+type TokenName = 'ID token' | 'logout token' | 'access token';
+
+/** An `invalid_token` that names the check which the token failed. */
+export class FailedCheck extends LanyardError {
+  readonly #check: string;
+  readonly #detail: string;
+
+  constructor(kind: TokenName, check: string, detail: string) {
+    super('invalid_token', `The ${kind} failed the "${check}" check: ${detail}.`);
+    this.#check = check;
+    this.#detail = detail;
+  }
+
+  get check(): string {
+    return this.#check;
+  }
+
+  get detail(): string {
+    return this.#detail;
+  }
+}
+
+export function refusal(kind: TokenName): Refuse {
+  return (check, detail) => new FailedCheck(kind, check, detail);
 }

@@ -5,6 +5,7 @@ import type { Schema } from '../../support/schema.js';
 import type { IdToken } from '../../tokens/tokens.js';
 import { type Claims, withoutProtocolClaims } from '../../verify/claims.js';
 import { applyClaimsSchema, peekClaims } from '../../verify/id-token.js';
+import type { FailedCheck } from '../../verify/trust.js';
 import type { SessionRecord } from '../records/format.js';
 import { commonPart, isPartOf, isSame } from './claim-values.js';
 import { userClaims } from './user-claims.js';
@@ -222,8 +223,8 @@ export function withUserinfo(
   // keep only the profile claims.
   return overlaid((name) =>
     isOnlySource ? answer[name] : valueFromBoth({ ...record, firstUserinfo }, name, answer[name]),
-  ).catch((error: Error) => {
-    rules.warnOnce('roles', `${UNFIT} ${error.message.replace(/^.*?: /, '')}`);
+  ).catch(({ detail }: FailedCheck) => {
+    rules.warnOnce('roles', `${UNFIT} ${detail}.`);
     return overlaid((name) => (PROFILE_CLAIMS.has(name) ? user[name] : undefined));
   });
 }

@@ -18,6 +18,7 @@ import { digest } from '../../support/random.js';
 import { isObject } from '../../support/schema.js';
 import { type IdTokenClaims, type UserClaims, withoutProtocolClaims } from '../../verify/claims.js';
 import { applyClaimsSchema, peekClaims, verifyIdToken } from '../../verify/id-token.js';
+import { FailedCheck } from '../../verify/trust.js';
 import type { Checker } from '../checks/checker.js';
 import { warnOfMissingRoles } from '../checks/roles.js';
 import { userClaims } from '../checks/user-claims.js';
@@ -216,8 +217,10 @@ async function admit(
  * Marks a failure for the default log. The provider has accepted the code by now, so no stranger can have caused it.
  */
 function asSignInFailure(error: unknown): unknown {
-  if (hasCode(error, 'invalid_token'))
-    return forOperator(new LanyardError('login_failed', error.message), error.message.split(':')[0] ?? '');
+  if (hasCode(error, 'invalid_token')) {
+    const topic = error instanceof FailedCheck ? error.check : error.code;
+    return forOperator(new LanyardError('login_failed', error.message), topic);
+  }
   return error instanceof LanyardError && error.code !== 'login_failed'
     ? forOperator(error, error.providerError ?? '')
     : error;
