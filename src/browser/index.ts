@@ -103,7 +103,9 @@ export function createSessionClient({ baseUrl = '', routes }: SessionClientOptio
     const request = new Request(input instanceof Request ? input : new URL(input, base()), init);
     if (new URL(request.url).origin !== base().origin) return fetch(request);
     request.headers.set('x-csrf', '1');
-    const response = await fetch(request, { credentials: 'include' });
+    // Any `init` resets these two.
+    const { referrer, referrerPolicy } = request;
+    const response = await fetch(request, { credentials: 'include', referrer, referrerPolicy });
     if (response.status === 401) await check();
     return response;
   }

@@ -79,6 +79,21 @@ describe.skipIf(!executablePath)('in Chromium', () => {
     return tab;
   }
 
+  test("fetch keeps the call's referrer policy and referrer", async () => {
+    const made = await site();
+    const tab = await signedInTab(made);
+    const refererWith = async (init) => {
+      const sending = tab.waitForRequest(/api\/orders/);
+      const status = await tab.evaluate(
+        `client.fetch('/api/orders', ${JSON.stringify(init)}).then((r) => r.status)`,
+      );
+      return [status, (await (await sending).allHeaders()).referer];
+    };
+    expect(await refererWith({})).toEqual([200, made.address.replace('#top', '')]);
+    expect(await refererWith({ referrerPolicy: 'no-referrer', method: 'POST' })).toEqual([200, undefined]);
+    expect(await refererWith({ referrer: '/other' })).toEqual([200, new URL('/other', made.address).href]);
+  });
+
   test.each([
     {},
     { apart: true },
