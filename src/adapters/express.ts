@@ -15,6 +15,7 @@ import {
   answerError,
   coreOf,
   guardedSession,
+  reportLateError,
   userGuard,
 } from '../web/adapter-core.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
@@ -116,12 +117,13 @@ export function resourceMetadata(client: Client, options: ResourceOptions): Midd
  */
 export function handleErrors(): (error: unknown, ...rest: Parameters<Middleware>) => void {
   return (error, req: RequestWithAuth, res, next) => {
-    if (!(error instanceof LanyardError) || res.headersSent) next(error);
-    else
-      send(
-        res,
-        answerError(res.locals[ADAPTER_CORE], req.auth, nodeRequestInfo(req, req.originalUrl), error),
-      ).catch(next);
+    if (!(error instanceof LanyardError)) return next(error);
+    const core = res.locals[ADAPTER_CORE];
+    if (res.headersSent) {
+      reportLateError(core, error);
+      return next(error);
+    }
+    send(res, answerError(core, req.auth, nodeRequestInfo(req, req.originalUrl), error)).catch(next);
   };
 }
 

@@ -4,7 +4,14 @@ import { LanyardError } from '../errors.js';
 import type { AccessTokenChecks } from '../incoming/access-token.js';
 import type { TokenInfo } from '../provider/introspection.js';
 import { nextImmediate } from '../support/waiting.js';
-import { ADAPTER_CORE, type AdapterCore, answerError, coreOf, userGuard } from '../web/adapter-core.js';
+import {
+  ADAPTER_CORE,
+  type AdapterCore,
+  answerError,
+  coreOf,
+  reportLateError,
+  userGuard,
+} from '../web/adapter-core.js';
 import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
@@ -29,6 +36,7 @@ async function fail(
         res,
         answerError(req[ADAPTER_CORE], req.auth, nodeRequestInfo(req, req.url ?? '/'), error, client),
       );
+    reportLateError(req[ADAPTER_CORE], error, client);
   } catch (unexpected) {
     console.error(unexpected);
     // The status text is given, since the listener may have set one that cannot be sent.

@@ -1,5 +1,6 @@
 import { type Client, emitterOf } from '../client/client.js';
-import { LanyardError } from '../errors.js';
+import { forOperator, LanyardError } from '../errors.js';
+import type { Emit } from '../events.js';
 import type { Session } from '../session/session.js';
 import { withoutLastSlash } from '../transport/urls.js';
 import {
@@ -20,6 +21,7 @@ import { type Route, type RouteParts, routeAt } from './routes.js';
 export interface AdapterCore {
   /** Any origin will do for building a `Request`: the routes go by its headers. */
   origin: string;
+  emit: Emit;
   /** The route for this request, if it is one of ours. */
   route(info: RequestInfo): Route | undefined;
   /**
@@ -59,6 +61,7 @@ export function createAdapterCore(hosts: Hosts<RouteParts>, settled: () => Promi
   const { directory, loopGuard } = first;
   return {
     origin: first.site.origin,
+    emit: first.emit,
     route({ target, header }) {
       const parts = partsFor(header);
       const { site } = parts;
@@ -114,6 +117,12 @@ export function answerError(
   client?: Client,
 ): Response {
   return core ? core.answerError(error, info, session) : errorAnswer(emitterOf(client), error, info);
+}
+
+/** For a `LanyardError` that cannot be answered, as the headers have been sent. The client only sees the answer break. */
+export function reportLateError(core: AdapterCore | undefined, error: LanyardError, client?: Client): void {
+  const emit = core?.emit ?? emitterOf(client);
+  emit?.({ type: 'failure', operation: 'request', error: forOperator(error, 'late') });
 }
 
 /** `sessionOf` for every adapter. */

@@ -150,6 +150,24 @@ test.each([
   expect(await status()).toBe(500);
 });
 
+test.each([
+  ['node:http', (auth, work) => forNode.lanyard(auth, work)],
+  ['Express', (auth, work) => express().use(forExpress.lanyard(auth), work, forExpress.handleErrors())],
+])('on %s, an error that comes after the headers breaks the answer, and is reported', async (_name, make) => {
+  quietly();
+  const { auth, mock, cookie, events } = await signedIn();
+  const work = async (req, res) => {
+    res.write('half');
+    res.end((await req.auth.userinfo()).sub);
+  };
+  const { url } = await serve(make(auth, work));
+  mock.revokeGrants();
+  await expect((await fetch(url, { headers: { cookie } })).text()).rejects.toThrow();
+  expect(events.filter(({ type }) => type === 'failure')).toMatchObject([
+    { operation: 'request', error: { code: 'login_required' } },
+  ]);
+});
+
 describe('on node:http', () => {
   async function launch(route) {
     const { server, url } = await serve();
