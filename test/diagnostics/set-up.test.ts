@@ -56,7 +56,8 @@ test.skipIf(!findProgram('openssl'))(
       expect.stringMatching(/HTTPS_PROXY is set.*NODE_USE_ENV_PROXY.*EnvHttpProxyAgent/),
       false,
     ]);
-    expect((await start(recipe + app)).stdout).toBe(`${issuer}\n`);
+    expect(readPage('docs/troubleshooting.md')).toContain('install `undici` 7');
+    expect((await start(recipe.replace("'undici'", "'undici7'") + app)).stdout).toBe(`${issuer}\n`);
   },
 );
 
