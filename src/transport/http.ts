@@ -11,7 +11,9 @@ import { MIB, parseJson, readText } from './body.js';
 import { type ClientIdentity, descriptionIn, safeToLog } from './explanation.js';
 import { globalDispatcher, relayByDispatcher } from './relay/by-dispatcher.js';
 import { relayByFetch } from './relay/by-fetch.js';
+import { isFetchReplaced } from './relay/global-fetch.js';
 import type { RelayAnswer, RelayRequest } from './relay/relay.js';
+import { withOneTrace } from './relay/undici-channels.js';
 import { describeUrl } from './urls.js';
 
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>;
@@ -35,17 +37,6 @@ const ALWAYS = { cache: 'no-store', next: { internal: true } } as const;
 /** In a render, Next.js answers a repeated GET from memory unless it has a signal. Elsewhere one only costs time. */
 const signalForNext = () => (isOnNext() ? new AbortController().signal : undefined);
 const isOnNext = () => Symbol.for('next-patch') in globalThis;
-
-let nodesFetch: unknown;
-
-/**
- * Whether something has replaced the global `fetch`, such as a mock in the app's tests, which must then see every call.
- * Node's own is known by the word "undici" in its source.
- */
-function isFetchReplaced(): boolean {
-  if (fetch !== nodesFetch && /undici/i.test(String(fetch))) nodesFetch = fetch;
-  return fetch !== nodesFetch && !isOnNext();
-}
 
 /** A response that has been read whole. It may hold tokens: never put one in an error. */
 export interface Answer {
@@ -77,7 +68,7 @@ function proxyHint({ protocol, hostname }: URL): string {
   if (!name || direct.includes(hostname)) return '';
   return (
     ` ${name} is set, which Node's fetch ignores unless it is told: set NODE_USE_ENV_PROXY=1 (from Node 22.21 and 24), ` +
-    "or call undici's setGlobalDispatcher(new EnvHttpProxyAgent())."
+    'or call setGlobalDispatcher(new EnvHttpProxyAgent()) of undici 7.'
   );
 }
 
@@ -139,9 +130,15 @@ export class Http {
   }
 
   /** Sends a browser's request to an API, with no time limit. The answer is to be passed on. */
-  async relay(url: URL, request: RelayRequest): Promise<RelayAnswer> {
+  relay(url: URL, request: RelayRequest): Promise<RelayAnswer> {
+    return withOneTrace(request.headers.traceparent, () => this.#relay(url, request));
+  }
+
+  async #relay(url: URL, request: RelayRequest): Promise<RelayAnswer> {
     if (request.caller.hasLeft()) throw new LanyardError('api_error', 'The browser has left.');
-    const dispatcher = this.#fetch || isFetchReplaced() ? undefined : globalDispatcher();
+    // The `fetch` that Next.js puts in place of Node's is no mock.
+    const needsFetch = this.#fetch || (isFetchReplaced() && !isOnNext());
+    const dispatcher = needsFetch ? undefined : globalDispatcher();
     if (!dispatcher) return relayByFetch((init) => this.send(API, url, init), url, request);
     try {
       const answer = await relayByDispatcher(dispatcher, url, request);

@@ -9,7 +9,20 @@ import { MIB, openEventStream, sha256, startApi } from '../support/spa.js';
 import { world } from '../support/world.js';
 
 const { code } = snippets('docs/guides/browser-apps.md').find(({ name }) => name === 'page.js');
+const WAIT = { timeout: 20_000 };
 const onLocalhost = ({ url }) => url.replace('127.0.0.1', 'localhost');
+
+/** A second of silence, as 8-bit WAV. */
+function silence() {
+  const fields = '52494646641f000057415645666d74201000000001000100401f0000401f00000100080064617461401f0000';
+  return Buffer.concat([Buffer.from(fields, 'hex'), Buffer.alloc(8000, 128)]);
+}
+
+const PDF = `%PDF-1.1
+1 0 obj <</Type /Catalog /Pages 2 0 R>> endobj
+2 0 obj <</Type /Pages /Kids [3 0 R] /Count 1>> endobj
+3 0 obj <</Type /Page /Parent 2 0 R /MediaBox [0 0 200 200]>> endobj
+trailer <</Root 1 0 R>>`;
 
 // The app and its second origin are ports of localhost, which is one site. 127.0.0.1 is another.
 describe.skipIf(!executablePath)('spa in Chromium', () => {
@@ -105,6 +118,27 @@ describe.skipIf(!executablePath)('spa in Chromium', () => {
       }
     }
     expect([api.calls, (await auth.sessions.list('alice')).length]).toEqual([[], 1]);
+  });
+
+  test("a link to a sound plays it, and a PDF shows in the app's own frame, but in no other", async () => {
+    const { api, app, open, page: second } = await signedIn();
+    api.answer = ({ url }, res) =>
+      url.endsWith('pdf')
+        ? res.writeHead(200, { 'content-type': 'application/pdf' }).end(PDF)
+        : res.writeHead(200, { 'content-type': 'audio/wav' }).end(silence());
+    const page = await open(app);
+    await page.setContent('<a href="/api/orders/7.wav">Play</a>');
+    await page.click('a');
+    await expect.poll(() => page.locator('video').evaluate(({ duration }) => duration), WAIT).toBe(1);
+
+    const framed = async (tab) => {
+      await tab.setContent(`<iframe src="${app}/api/orders/7.pdf" width="700" height="500"></iframe>`);
+      return () => tab.frames().map((frame) => new URL(frame.url() || 'about:blank').protocol);
+    };
+    // The viewer is an extension of the browser.
+    await expect.poll(await framed(await open(app)), WAIT).toContain('chrome-extension:');
+    await framed(second);
+    expect(api.calls.filter(({ path }) => path.endsWith('pdf'))).toHaveLength(1);
   });
 
   test.each([

@@ -1,9 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ROOT } from '../support/command.js';
 import { cleanups, scratchFolder } from '../support/programs.js';
 import { readPage } from '../support/snippets.js';
+import { openEventStream, scriptOf, startApi } from '../support/spa.js';
+import { eventually } from '../support/time.js';
 import { install, pack, succeed } from './install.js';
 import { QUIET, recipeBehaviour } from './recipe-behaviour.js';
 import { recipeFiles, writeFiles, writeRecipe } from './recipes.js';
@@ -30,6 +33,44 @@ console.log(await app.getUrl());`;
 
 const finished = cleanups();
 let cwd;
+let api;
+
+/** A recipe's own behaviour, and the proxy's on it. */
+function withProxy(commandFor) {
+  const app = recipeBehaviour((port) => {
+    const { env, ...rest } = commandFor(port);
+    return { ...rest, env: { ...env, ORDERS_URL: api.url } };
+  });
+  const script = async () => scriptOf(app.url, (await app.signedIn()).cookies(app.url));
+
+  test('the page can read an answer that is compressed unasked', async () => {
+    const call = await script();
+    for (const [coding, pack] of Object.entries({
+      gzip: gzipSync,
+      br: brotliCompressSync,
+      deflate: deflateSync,
+    })) {
+      api.answer = (_req, res) => res.writeHead(200, { 'content-encoding': coding }).end(pack('orders'));
+      expect(await (await call('/api/orders')).text()).toBe('orders');
+    }
+  });
+
+  test.each([
+    ['waits', () => {}],
+    ['downloads', (_req, res) => res.write('half')],
+    ['listens', openEventStream],
+  ])('a browser that leaves while it %s ends the call to the API', async (_name, answer) => {
+    const [call, left] = [await script(), new AbortController()];
+    Object.assign(api, { answer, calls: [] });
+    const calling = call('/api/orders', { signal: left.signal }).then((response) => response.text());
+    await eventually(() => expect(api.calls[0].closed).toBe(false));
+    left.abort();
+    await expect(calling).rejects.toThrow();
+    await eventually(() => expect(api.calls[0].closed).toBe(true));
+  });
+
+  return app;
+}
 
 beforeAll(async () => {
   cwd = scratchFolder(finished);
@@ -53,17 +94,20 @@ beforeAll(async () => {
   writeRecipe(cwd, 'NestJS');
   writeRecipe(cwd, 'Koa');
   writeRecipe(cwd, 'Bun and Deno');
+  const spa = "spa: { proxy: { '/api/orders': process.env.ORDERS_URL } },";
+  writeFiles(cwd, { 'auth.ts': recipeFiles('Koa')['auth.ts'].replace('refreshTokens:', `${spa} $&`) });
+  api = await startApi(finished);
   await install(cwd, await pack(cwd), ...PACKAGES);
   await succeed(join(ROOT, 'node_modules/.bin/tsc'), [], { cwd });
 });
 afterAll(finished.all);
 
 describe('NestJS 12', () => {
-  recipeBehaviour((port) => ({ cwd, args: ['dist/nest-main.js'], env: { PORT: port } }));
+  withProxy((port) => ({ cwd, args: ['dist/nest-main.js'], env: { PORT: port } }));
 });
 
 describe('Koa', () => {
-  const app = recipeBehaviour((port) => {
+  const app = withProxy((port) => {
     const echo = `router.post('/echo', async (ctx) => { ctx.body = Buffer.concat(await ctx.req.toArray()); });`;
     const built = readFileSync(join(cwd, 'dist/koa-app.js'), 'utf8');
     writeFiles(cwd, { 'dist/koa-moved.js': built.replaceAll('3000', port) + echo });
@@ -86,7 +130,7 @@ describe('Koa', () => {
 });
 
 describe('Bun', () => {
-  recipeBehaviour((port) => ({
+  withProxy((port) => ({
     cwd,
     command: join(cwd, 'node_modules/.bin/bun'),
     args: ['server.ts'],
@@ -97,7 +141,7 @@ describe('Bun', () => {
 describe('Deno', () => {
   // Puts the binary in place, where npm has run no install script.
   beforeAll(() => succeed(join(cwd, 'node_modules/.bin/deno'), ['--version'], { cwd, env: QUIET }));
-  recipeBehaviour((port) => ({
+  withProxy((port) => ({
     cwd,
     // The binary itself: the command in .bin is a wrapper, which would leave it running.
     command: join(cwd, 'node_modules/deno/deno'),

@@ -26,7 +26,7 @@ async function echo(req, res, call) {
  * An API to stand behind the proxy. Once `mock` is set, it answers 401 to a token that this issuer does not accept.
  * `answer` replaces the echo. `calls` has each request, with its `res` and whether that is `closed`.
  */
-export async function startApi() {
+export async function startApi(finished?) {
   const api = { calls: [], answer: echo, mock: undefined };
   const accepts = async (authorization = '') => {
     const response = await fetch(api.mock.apiUrl, { headers: { authorization } });
@@ -43,7 +43,7 @@ export async function startApi() {
     } catch {
       res.destroy();
     }
-  });
+  }, finished);
   return Object.assign(api, server, { proxy: { '/api/orders': `${server.url}/v1` } });
 }
 

@@ -1,5 +1,7 @@
+import type { Socket } from 'node:net';
 import { IncomingBody } from './incoming-body.js';
 import type { RelayAnswer, RelayRequest } from './relay.js';
+import { findSocket } from './undici-channels.js';
 
 type RawField = Buffer | string;
 
@@ -41,16 +43,12 @@ function toHeaders(fields: (RawField | RawField[])[]): Map<string, string> {
 }
 
 /**
- * The undici in Node 20 calls a chunked answer complete when its connection closes, if it has `Connection: close`. Only
- * the stack tells that from a true end, which is reported by the parser, in WebAssembly.
+ * Older versions of undici call a chunked answer complete when its connection closes, if it has `Connection: close`.
+ * A true end is read before the end of the connection is.
  */
-function isCutShort(headers: Map<string, string>): boolean {
-  if (!headers.has('transfer-encoding') || !/close/i.test(headers.get('connection') ?? '')) return false;
-  const { stackTraceLimit } = Error;
-  Reflect.set(Error, 'stackTraceLimit', 20);
-  const { stack = '' } = new Error();
-  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-  return /onMessageComplete.*\n +at (?!.*wasm)/.test(stack);
+function isCutShort({ headers }: RelayAnswer, socket: Socket | undefined): boolean {
+  const isChunked = /\bchunked$/i.test(headers.get('transfer-encoding') ?? '');
+  return isChunked && socket !== undefined && (socket.readableEnded || socket.destroyed);
 }
 
 export function relayByDispatcher(
@@ -59,14 +57,16 @@ export function relayByDispatcher(
   { method, headers, body, caller }: RelayRequest,
 ): Promise<RelayAnswer> {
   return new Promise((resolve, reject) => {
+    const path = pathname + search;
     let abort = () => {};
+    let socket: Socket | undefined;
     let answer: RelayAnswer | undefined;
     const fail = (error: Error) => (answer ? answer.body.fail(error) : reject(error));
     caller.onLeave(() => abort());
     dispatcher.dispatch(
       {
         origin,
-        path: pathname + search,
+        path,
         method,
         headers,
         body,
@@ -78,7 +78,10 @@ export function relayByDispatcher(
       {
         onConnect(abortRequest) {
           abort = abortRequest;
-          if (caller.hasLeft()) abort();
+          if (caller.hasLeft()) return abort();
+          findSocket(path, (found) => {
+            socket = found;
+          });
         },
         onHeaders(status, fields, resume) {
           if (status < 200) return true;
@@ -88,8 +91,7 @@ export function relayByDispatcher(
         },
         onData: (chunk) => answer?.body.receive(chunk) ?? true,
         onComplete() {
-          if (answer && method !== 'HEAD' && isCutShort(answer.headers))
-            fail(new Error('The answer was cut short.'));
+          if (answer && isCutShort(answer, socket)) fail(new Error('The answer was cut short.'));
           else answer?.body.finish();
         },
         onError: fail,

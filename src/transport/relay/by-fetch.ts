@@ -11,6 +11,9 @@ const STREAMING = { duplex: 'half', window: null } as const;
 /** The codings that `fetch` unpacks on every version of Node. */
 const UNPACKED = /^((x-)?gzip|deflate|br)$/i;
 
+/** Deno's `fetch` unpacks nothing once it is told to ask for `identity`. Nothing in its answer shows that. */
+const KEEPS_PACKED = 'Deno' in globalThis;
+
 /** While it streams so, `fetch` fails on a redirect just as it does on a broken connection. */
 function streamingFailure(error: unknown): unknown {
   if (!hasCode(error, 'api_error')) return error;
@@ -22,7 +25,7 @@ function streamingFailure(error: unknown): unknown {
 function headersOf(response: Response, url: URL): Map<string, string> {
   const headers = new Map(response.headers);
   const coding = headers.get('content-encoding') || 'identity';
-  if (!response.body || /^identity$/i.test(coding)) return headers;
+  if (KEEPS_PACKED || !response.body || /^identity$/i.test(coding)) return headers;
   if (!UNPACKED.test(coding) || response.status === 206) {
     discard(response);
     throw new LanyardError(

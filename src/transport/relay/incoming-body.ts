@@ -12,6 +12,7 @@ export class IncomingBody extends Readable {
   readonly #sender: Sender;
   #isFinished = false;
   #onProgress: (() => void) | undefined;
+  #onBreak: (() => void) | undefined;
 
   constructor(sender: Sender) {
     super({ highWaterMark: 64 * 1024 });
@@ -34,7 +35,15 @@ export class IncomingBody extends Readable {
   }
 
   fail(error: Error): void {
-    if (!this.#isFinished) this.destroy(error);
+    if (this.#isFinished || this.destroyed) return;
+    this.destroy(error);
+    this.#onBreak?.();
+  }
+
+  /** Calls `listener` if the sender breaks off, or has done so. A reader that gives up does not count. */
+  onBreak(listener: () => void): void {
+    if (this.errored) listener();
+    else this.#onBreak = listener;
   }
 
   /** Ends it in good order, with what has come so far. */

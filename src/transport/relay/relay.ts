@@ -1,7 +1,7 @@
 /**
  * A relay sends a request on behalf of a browser, and gives the answer as bytes that are to be passed on. There are
- * two: `by-dispatcher.ts` changes nothing and is fast, and `by-fetch.ts` is for an app that has a `fetch` of its own.
- * Both deliver the body through `incoming-body.ts`.
+ * two: `by-dispatcher.ts` changes nothing and is fast, and `by-fetch.ts` is for an app that has a `fetch` of its own,
+ * as an option or in place of the global one (`global-fetch.ts`). Both deliver the body through `incoming-body.ts`.
  */
 
 import type { IncomingBody } from './incoming-body.js';

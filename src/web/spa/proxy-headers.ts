@@ -17,6 +17,13 @@ const INERT = {
   'x-accel-buffering': 'no',
 };
 
+/**
+ * The types that a browser shows in a player or viewer of its own, which a sandbox would break. None of them can run as
+ * the app.
+ */
+const SHOWN_IN_VIEWER = /^((audio|video)\/[\w.-]+|application\/pdf)\s*(;[^,]*)?$/i;
+const VIEWER_POLICY = "default-src 'none'; media-src 'self'; frame-ancestors 'self'";
+
 const DEFAULTS = {
   // Without it, some APIs answer a dead token with a redirect to their sign-in page.
   accept: 'application/json',
@@ -64,17 +71,17 @@ export function headersFromApi(
 ): Record<string, string> {
   const passed: Record<string, string> = copyToExtend(INERT);
   for (const [name, value] of headers) if (fromApi.has(name)) passed[name] = value;
+  if (SHOWN_IN_VIEWER.test(passed['content-type'] ?? '')) passed['content-security-policy'] = VIEWER_POLICY;
   return passed;
 }
 
-const SAFE_TO_SHOW =
-  /^(image\/(png|jpeg|gif|webp|avif)|(audio|video)\/[\w.-]+|text\/plain|application\/(json|pdf))\s*(;[^,]*)?$/i;
+const SHOWN_AS_IT_IS = /^(image\/(png|jpeg|gif|webp|avif)|text\/plain|application\/json)\s*(;[^,]*)?$/i;
 
 /**
  * Makes the browser download an answer that could run as a page. Our sandbox header is not enough, since the app's own
  * policy can replace it, as one in next.config does.
  */
 export function downloadUnlessSafe(headers: Record<string, string>): void {
-  if (SAFE_TO_SHOW.test(headers['content-type'] ?? '')) return;
+  if ([SHOWN_AS_IT_IS, SHOWN_IN_VIEWER].some((types) => types.test(headers['content-type'] ?? ''))) return;
   headers['content-disposition'] = (headers['content-disposition'] ?? '').replace(/^[^;]*/, 'attachment');
 }

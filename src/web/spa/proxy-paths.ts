@@ -19,15 +19,38 @@ function hasTraversal(path: string, layers = 3): boolean {
   return decoded !== path && (layers === 0 || hasTraversal(decoded, layers - 1));
 }
 
-/** `undefined` for a path that would leave the target's. */
+/**
+ * A path as the most lenient server would read it: decoded, in lower case, and without `;parameters`, `.` and empty
+ * segments.
+ */
+function leniently(path: string): string {
+  const decoded = percentDecode(path).normalize('NFKC');
+  if (decoded !== path) return leniently(decoded);
+  const segments = path.split(/[/\\]/).map((segment) => segment.replace(/[;?#].*/s, '').trim());
+  return ['', ...segments.filter((segment) => segment && segment !== '.')].join('/').toLowerCase();
+}
+
+/** Whether a path below `prefix` could be taken for one of a target further down that limits its `methods`. */
+function entersOtherTarget(prefix: string, rest: string, rules: readonly ProxyRule[]): boolean {
+  return rules.some(
+    (other) =>
+      other.methods &&
+      other.prefix !== prefix &&
+      isUnder(other.prefix, prefix) &&
+      isUnder(leniently(rest), other.prefix.slice(prefix.length).toLowerCase()),
+  );
+}
+
+/** `undefined` for a path that would leave the target's, or get round the `methods` of another of the `rules`. */
 export function upstreamUrl(
   site: Site,
   { prefix, target }: ProxyRule,
+  rules: readonly ProxyRule[],
   { pathname, search }: URL,
 ): URL | undefined {
   const mount = [site.basePath + prefix, prefix].find((each) => isUnder(pathname, each));
   const rest = mount === undefined ? undefined : pathname.slice(mount.length);
-  if (rest === undefined || hasTraversal(rest)) return undefined;
+  if (rest === undefined || hasTraversal(rest) || entersOtherTarget(prefix, rest, rules)) return undefined;
   return new URL(
     target.origin + (rest ? withoutLastSlash(target.pathname) + rest : target.pathname) + search,
   );

@@ -20,6 +20,7 @@ import { publicLocation, upstreamUrl } from './proxy-paths.js';
 import type { ProxyRule } from './settings.js';
 
 interface Parts extends GuardParts {
+  proxyRules: readonly ProxyRule[];
   sessionOf(cookieHeader: string | null | undefined): Promise<Session | undefined>;
 }
 
@@ -60,10 +61,13 @@ function untilEnded(session: Session, body: IncomingBody): IncomingBody {
   return body;
 }
 
+const apiBrokeOff = (url: URL) =>
+  new LanyardError('api_error', `The API at ${describeUrl(url)} broke off its answer.`, { retryable: true });
+
 const NO_BODY = [204, 205, 304];
 
 async function forward(
-  site: Site,
+  { site, emit }: Parts,
   rule: ProxyRule,
   url: URL,
   session: Session,
@@ -89,15 +93,15 @@ async function forward(
     answer.body.destroy();
     return { status, headers, isEventStream: false, body: undefined };
   }
-  if (/^text\/event-stream/i.test(headers['content-type'] ?? '') && !answer.body.destroyed)
-    return { status, headers, isEventStream: true, body: untilEnded(session, answer.body) };
+  const isEventStream = /^text\/event-stream/i.test(headers['content-type'] ?? '') && !answer.body.destroyed;
   // Until the first byte has come, a failure can still be answered as one.
-  const begun = await answer.body.begin().catch(() => {
-    throw new LanyardError('api_error', `The API at ${describeUrl(url)} broke off its answer.`, {
-      retryable: true,
-    });
+  const begun = isEventStream
+    ? untilEnded(session, answer.body)
+    : await answer.body.begin().catch(() => Promise.reject(apiBrokeOff(url)));
+  answer.body.onBreak(() => {
+    if (!caller.hasLeft()) emit({ type: 'failure', operation: 'request', error: apiBrokeOff(url) });
   });
-  return { status, headers, isEventStream: false, body: begun };
+  return { status, headers, isEventStream, body: begun };
 }
 
 export async function proxy(
@@ -113,7 +117,7 @@ export async function proxy(
       message: "Send this from one of the app's pages, with the header X-CSRF: 1.",
     });
   }
-  const url = upstreamUrl(site, rule, new URL(site.origin + target));
+  const url = upstreamUrl(site, rule, parts.proxyRules, new URL(site.origin + target));
   if (!url) return json(400, { error: 'invalid_request', message: 'This path leads out of the API.' });
   // Have a sign-in return to the page, and not to this API path: arriving from the provider, that would be refused as
   // cross-site.
@@ -122,7 +126,7 @@ export async function proxy(
   try {
     session = await parts.sessionOf(header('cookie'));
     const refusal = userRefusal(parts, info, session, {}) ?? methodRefusal(rule, method);
-    return refusal ?? (await forward(site, rule, url, session as Session, request));
+    return refusal ?? (await forward(parts, rule, url, session as Session, request));
   } catch (error) {
     return request.caller.hasLeft() ? brokenOff() : handlerError(parts, info, session, error);
   }

@@ -89,3 +89,21 @@ test('under a base path, whether or not a proxy in front has taken it off', asyn
   api.answer = (_req, res) => res.writeHead(201, { location: '/v1/8' }).end();
   expect((await call('/api/orders')).headers.get('location')).toBe(`${url}/api/orders/8`);
 });
+
+test("no spelling of a path gets round a longer target's methods", async () => {
+  const { origin, cookie, api } = await setUp(({ url }) => ({
+    spa: { proxy: { '/api': url, '/api/users': { url: `${url}/users`, methods: ['GET'] } } },
+  }));
+  const remove = async (path) => (await rawRequest(origin, path, { cookie, 'x-csrf': '1' }, 'DELETE')).status;
+  const spellings = `x/../users/7 x/%2e%2e/users/7 ./users/7 /users/7 %75sers/7 %2575sers/7 USERS/7 users%2f7 users\\7
+    users;x/7 ;x/users/7 %2e%2fusers/7 users%20/7 users%3f %ef%bd%95sers/7 users#/7`;
+  const results = [];
+  for (const each of spellings.split(/\s+/)) results.push([each, await remove(`/api/${each}`)]);
+  expect([results.filter(([, status]) => status !== 400), await remove('/api/users/7'), api.calls]).toEqual([
+    [],
+    405,
+    [],
+  ]);
+  for (const path of ['/api/users-old/7', '/api/x/users/7', '/api/x/../stock'])
+    expect(await remove(path)).toBe(200);
+});
