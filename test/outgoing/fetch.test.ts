@@ -3,6 +3,7 @@ import { text } from 'node:stream/consumers';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as z from 'zod';
 import { freePort, serve } from '../support/http.js';
+import { eventually, gate, stopClockFor } from '../support/time.js';
 import { editJson, failure, signedIn, world } from '../support/world.js';
 
 /** Records what it receives, and answers with `answer(req, res, count)` or 200. */
@@ -161,15 +162,16 @@ describe('session.json', () => {
 
   test('is bound by timeout, unless the caller passes a signal', async () => {
     const { another, cookie, mock } = await signedIn();
-    const session = await another({ timeout: 0.1 }).getSession(cookie);
-    mock.delay('api', 0.5);
-    expect(await failure(session.json(mock.apiUrl, z.unknown()))).toMatchObject({
-      code: 'api_error',
-      retryable: true,
-    });
-    expect((await session.json(mock.apiUrl, z.any(), { signal: new AbortController().signal })).sub).toBe(
-      'alice',
-    );
+    const session = await another({ timeout: 30 }).getSession(cookie);
+    const [held, clock] = [gate(), stopClockFor(30)];
+    editJson(mock, 'api', () => held.opened);
+    const bound = failure(session.json(mock.apiUrl, z.unknown()));
+    const unbound = session.json(mock.apiUrl, z.any(), { signal: new AbortController().signal });
+    await eventually(() => expect(mock.calls.api).toBe(2));
+    await clock.expire();
+    expect(await bound).toMatchObject({ code: 'api_error', retryable: true });
+    held.open();
+    expect((await unbound).sub).toBe('alice');
   });
 
   test('an API that is down is api_error', async () => {

@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { decodeJwt, SignJWT } from 'jose';
 import { expect, test } from 'vitest';
-import { advance } from '../support/time.js';
+import { advance, stopClockFor } from '../support/time.js';
 import { failure, signedIn, watchRequests, world } from '../support/world.js';
 
 const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
@@ -44,7 +44,14 @@ test.each([() => Promise.reject(new Error('hunter2')), () => undefined, () => ne
   async (assertion) => {
     const { mock, another, auth, cookie } = await signedIn();
     advance(3601);
-    const { client, getSession } = another({ clientAuth: { assertion }, timeout: 0.5 });
+    const clock = stopClockFor(30);
+    // Once it has been asked, the time is up.
+    const asked = () => {
+      const given = assertion();
+      setImmediate(() => clock.expire(0));
+      return given;
+    };
+    const { client, getSession } = another({ clientAuth: { assertion: asked }, timeout: 30 });
     const error = await failure(client.introspect('token'));
     expect([error.code, error.message]).toEqual([
       'invalid_config',

@@ -1,9 +1,9 @@
 import { inspect } from 'node:util';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import * as z from 'zod';
 import { times } from '../support/http.js';
 import { realWorld } from '../support/oidc-provider.js';
-import { advance, eventually, sleep } from '../support/time.js';
+import { advance, eventually, sleep, stopClockFor } from '../support/time.js';
 import {
   BASE_URL,
   down,
@@ -40,8 +40,14 @@ describe('a revocation that is tried again', () => {
     const [alice, bob] = [await signIn('alice'), await signIn('bob')];
     const token = await alice.session.accessToken();
     mock.fail('revoke', { status: 503, headers: { 'retry-after': '2' }, times: 1 });
+    // The pause lasts for as long as the calendar stands still.
+    vi.useFakeTimers({ toFake: ['Date'] });
     await bob.session.end();
-    await Promise.all([alice.session.end(), sleep(50).then(() => signIn('alice'))]);
+    const ending = alice.session.end();
+    await eventually(async () => expect(await auth.sessions.list('alice')).toEqual([]));
+    await signIn('alice');
+    vi.useRealTimers();
+    await ending;
     await auth.close();
     expect((await auth.client.introspect(token)).active).toBe(true);
   });
@@ -79,10 +85,13 @@ test("one user's Retry-After of 5 minutes holds for that session, and for the ot
 
 test('close() stops waiting for a store that stays down, and the rotated token is saved when it is back', async () => {
   const store = faultyStore();
-  const { auth, mock, session, another, cookie } = await signedIn({ store, timeout: 0.5 });
+  const { auth, mock, session, another, cookie } = await signedIn({ store, timeout: 20 });
   const undo = editJson(mock, 'token', () => void Object.assign(store, { before: down }));
   advance(3601);
-  await failure(session.accessToken());
+  const [clock, call] = [stopClockFor(20), failure(session.accessToken())];
+  await eventually(async () => expect((await auth.health()).store.unsavedTokens).toBe(1));
+  await clock.expire();
+  await call;
   undo();
   const closing = auth.close();
   advance(31);

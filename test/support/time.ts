@@ -1,5 +1,5 @@
 import { isDate } from 'node:util/types';
-import { vi } from 'vitest';
+import { expect, vi } from 'vitest';
 
 export { setTimeout as sleep } from 'node:timers/promises';
 
@@ -28,3 +28,32 @@ export function gate() {
 }
 
 export const eventually = (check, timeout = 10_000) => vi.waitFor(check, { timeout, interval: 20 });
+
+/**
+ * A clock for one of the library's time limits, so that a test does not race it. From now on, a timer of exactly this
+ * length fires only when the test calls `expire`.
+ */
+export function stopClockFor(seconds) {
+  const { setTimeout: set, clearTimeout: clear } = globalThis;
+  const stopped = new Map();
+  vi.stubGlobal('setTimeout', (callback, ms, ...args) => {
+    if (ms !== seconds * 1000) return set(callback, ms, ...args);
+    const timer = set(() => {}, 2 ** 31 - 1).unref();
+    stopped.set(timer, () => callback(...args));
+    return timer;
+  });
+  vi.stubGlobal('clearTimeout', (timer) => {
+    stopped.delete(timer);
+    clear(timer);
+  });
+  return {
+    /** Waits until `count` such timers run, and fires all that do. */
+    async expire(count = 1) {
+      await eventually(() => expect(stopped.size).toBeGreaterThanOrEqual(count));
+      for (const [timer, fire] of [...stopped]) {
+        clearTimeout(timer);
+        fire();
+      }
+    },
+  };
+}

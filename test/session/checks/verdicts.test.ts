@@ -5,7 +5,7 @@ import * as z from 'zod';
 import { times } from '../../support/http.js';
 import { buildRelease, hasRelease, LAST_RELEASE } from '../../support/released.js';
 import { siteOf } from '../../support/site.js';
-import { advance, eventually, gate } from '../../support/time.js';
+import { advance, eventually, gate, stopClockFor } from '../../support/time.js';
 import { BASE_URL, editIdToken, editJson, failure, SCOPES, world } from '../../support/world.js';
 
 const admin = (sub = 'carol') => ({ sub, groups: ['admin'] });
@@ -260,10 +260,16 @@ describe('maxRoleAge', () => {
     const get = (path, { cookie }) => app(new Request(BASE_URL + path, { headers: { cookie } }));
     const statuses = async (path) =>
       new Set((await times(128, (i) => get(path, users[i]))).map(({ status }) => status));
-    const undo = mock.delay('userinfo', 1.2);
+    // Userinfo answers a few, and keeps the others waiting for longer than a request waits.
+    const [held, clock] = [gate(), stopClockFor(2)];
+    let asked = 0;
+    editJson(mock, 'userinfo', () => (++asked > 8 ? held.opened : undefined));
     advance(121);
-    expect(await statuses('/admin')).toEqual(new Set([403, 503]));
-    undo();
+    const waiting = statuses('/admin');
+    await eventually(() => expect(asked).toBe(8 + 32));
+    await clock.expire(120);
+    expect(await waiting).toEqual(new Set([403, 503]));
+    held.open();
     await eventually(async () => expect(await statuses('/admin')).toEqual(new Set([403])));
     expect(await statuses('/')).toEqual(new Set([200]));
   });

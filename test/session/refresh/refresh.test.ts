@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import * as z from 'zod';
 import { serve, times } from '../../support/http.js';
-import { advance, eventually, gate, sleep } from '../../support/time.js';
+import { advance, eventually, gate, sleep, stopClockFor } from '../../support/time.js';
 import {
   down,
   editIdToken,
@@ -274,12 +274,14 @@ describe('a caller that stops waiting', () => {
   });
 
   test('by timeout, does not lose the answer that comes later', async () => {
-    const made = await signedIn({ timeout: 1 });
+    const made = await signedIn({ timeout: 30 });
     const held = gate();
     editJson(made.mock, 'token', () => held.opened);
     advance(3601);
-    expect((await failure(made.session.accessToken())).code).toBe('provider_unavailable');
-    await sleep(200);
+    const [clock, call] = [stopClockFor(30), failure(made.session.accessToken())];
+    await eventually(() => expect(made.mock.calls.refresh).toBe(1));
+    await clock.expire();
+    expect((await call).code).toBe('provider_unavailable');
     held.open();
     await made.auth.close();
     expect(await status(made.session, made.mock.apiUrl)).toBe(200);
@@ -349,12 +351,15 @@ describe('a store that fails during a refresh', () => {
 
   test('after the token is spent, holds the new ones unused until they are saved', async () => {
     const store = faultyStore();
-    const made = await signedIn({ store, timeout: 1 });
+    const made = await signedIn({ store, timeout: 30 });
     const undo = editJson(made.mock, 'token', () => {
       store.before = down;
     });
     advance(3601);
-    expect((await failure(made.session.fetch(made.mock.apiUrl))).code).toBe('store_unavailable');
+    const [clock, call] = [stopClockFor(30), failure(made.session.fetch(made.mock.apiUrl))];
+    await eventually(async () => expect((await made.auth.health()).store.unsavedTokens).toBe(1));
+    await clock.expire();
+    expect((await call).code).toBe('store_unavailable');
     expect(made.mock.calls.api).toBe(0);
     undo();
     store.before = () => {};
