@@ -12,10 +12,10 @@ const alias = Object.entries(manifest.exports).flatMap(([subpath, target]) => {
 
 /** Crowds, floods, failovers, large bodies and long scenarios, which take too long for `npm test`. */
 const LOAD = [
-  'test/browser/{boundaries,manual,session-client}.test.ts',
+  'test/browser/*.test.ts',
   'test/cli/{advice,sign-in}.test.ts',
   'test/fleet/{incidents,postgres,sentinel,sqlite}.test.ts',
-  'test/hostile/limits.test.ts',
+  'test/hostile/{crossing,limits}.test.ts',
   'test/provider/throttle.test.ts',
   'test/session/checks/model.test.ts',
   'test/web/logout/floods.test.ts',
@@ -30,6 +30,8 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'main',
+          // Loading the library and the frameworks again for each file would take longer than the tests.
+          isolate: false,
           include: ['test/**/*.test.ts'],
           exclude: ['test/package', 'test/interop', '**/node_modules', ...LOAD],
         },
@@ -61,7 +63,7 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     // Many tests wait on leases and time-outs, not on the processor.
-    maxWorkers: 3,
+    maxWorkers: 4,
     coverage: { include: ['src'] },
   },
 });

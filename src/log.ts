@@ -23,6 +23,9 @@ export function log(kind: string, line: string, provider?: string): void {
   console.error(`lanyard: ${line}`);
 }
 
+/** For our tests, which share a process. */
+export const forgetLogged = () => logged.clear();
+
 /** What one of the app's own functions threw, with the place where it did. */
 export function describeCause(cause: unknown): string | undefined {
   if (cause === undefined) return undefined;

@@ -5,12 +5,8 @@ import { siteOf, withQuery } from '../support/site.js';
 import { advance } from '../support/time.js';
 import { BASE_URL, editIdToken, editJson, failure, logoutToken, signedIn, world } from '../support/world.js';
 
-let minutes = 0;
 let lines;
 beforeEach(() => {
-  // The log remembers each kind for a minute, for the whole process.
-  minutes += 5;
-  advance(60 * minutes);
   lines = [];
   vi.spyOn(console, 'error').mockImplementation((line) => lines.push(line));
 });
