@@ -1,21 +1,11 @@
-import { chownSync, realpathSync, writeFileSync } from 'node:fs';
+import { realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import pg from 'pg';
 import { run, start } from './command.js';
 import { freePort } from './http.js';
-import { findProgram, scratchFolder } from './programs.js';
+import { asNobody, findProgram, folderForNobody } from './programs.js';
 
 export const initdb = findProgram('initdb', 'postgresql');
-
-/** Neither PostgreSQL nor PgBouncer runs as root. */
-const NOBODY = 65534;
-const user = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
-
-function folderFor(finished) {
-  const cwd = scratchFolder(finished);
-  if (user.uid) chownSync(cwd, NOBODY, NOBODY);
-  return cwd;
-}
 
 export function connect(url, finished, options = {}) {
   const pool = new pg.Pool({ connectionString: url, ...options }).on('error', () => {});
@@ -24,16 +14,16 @@ export function connect(url, finished, options = {}) {
 }
 
 export async function startPostgres(finished) {
-  const [cwd, port] = [folderFor(finished), await freePort()];
+  const [cwd, port] = [folderForNobody(finished), await freePort()];
   const made = await run(initdb, ['-D', 'data', '-U', 'test', '-A', 'trust', '--no-sync', '--no-locale'], {
     cwd,
-    ...user,
+    ...asNobody,
   });
   if (made.code !== 0) throw new Error(made.output);
   const args = ['-D', 'data', '-p', String(port), '-h', '127.0.0.1', '-k', '', '-F'];
   const postgres = join(dirname(realpathSync(initdb)), 'postgres');
   const launch = () =>
-    start(postgres, args, /ready to accept connections/, { cwd, finished, stopWith: 'SIGINT', ...user });
+    start(postgres, args, /ready to accept connections/, { cwd, finished, stopWith: 'SIGINT', ...asNobody });
   let server = await launch();
   const url = `postgres://test@127.0.0.1:${port}/postgres`;
   const admin = connect(url, finished);
@@ -57,7 +47,7 @@ export async function startPostgres(finished) {
 
 /** In transaction mode, with fewer server connections than clients. */
 export async function startPgBouncer(program, postgres, finished) {
-  const [cwd, port] = [folderFor(finished), await freePort()];
+  const [cwd, port] = [folderForNobody(finished), await freePort()];
   const settings = `[databases]
 postgres = host=127.0.0.1 port=${postgres.port} user=test
 [pgbouncer]
@@ -69,6 +59,6 @@ pool_mode = transaction
 default_pool_size = 2
 `;
   writeFileSync(join(cwd, 'pgbouncer.ini'), settings);
-  await start(program, ['pgbouncer.ini'], /process up/, { cwd, finished, ...user });
+  await start(program, ['pgbouncer.ini'], /process up/, { cwd, finished, ...asNobody });
   return `postgres://test@127.0.0.1:${port}/postgres`;
 }

@@ -1,4 +1,4 @@
-import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 
@@ -24,6 +24,16 @@ export function findProgram(name, debianPackage = name) {
 export function scratchFolder(finished) {
   const folder = mkdtempSync(join(tmpdir(), 'lanyard-'));
   finished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+const NOBODY = 65534;
+/** Options for a child process that does not run as root, as PostgreSQL, PgBouncer and Gitea do not. */
+export const asNobody = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
+
+export function folderForNobody(finished) {
+  const folder = scratchFolder(finished);
+  if (asNobody.uid) chownSync(folder, NOBODY, NOBODY);
   return folder;
 }
 

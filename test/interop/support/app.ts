@@ -24,7 +24,7 @@ export async function startApp(
 
   async function watchingFetch(target, init) {
     const response = await fetch(target, init);
-    if (response.ok && String(target).endsWith('/token')) {
+    if (response.ok && /[/_]token$/.test(target)) {
       grants.push(new URLSearchParams(init.body).get('grant_type'));
       issued.push(await response.clone().json());
     }
