@@ -8,11 +8,9 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { times } from '../support/http.js';
 import { cleanups } from '../support/programs.js';
 import { redisServer, startCluster, startRedis } from '../support/redis.js';
-import { eventually } from '../support/time.js';
 import { world } from '../support/world.js';
+import { expectToFollowFailover, quiet } from './cluster.js';
 import { contract } from './contract.js';
-
-const quiet = (client) => client.on('error', () => {});
 
 test.each([
   ['legacy()', () => createClient().legacy()],
@@ -74,43 +72,13 @@ describe.skipIf(!redisServer)('ioredis 5.10 on a cluster, with automatic pipelin
 test.skipIf(!redisServer)(
   "every client finds the replica that took over from a cluster's dead primary",
   { timeout: 180_000 },
-  async () => {
-    const { nodes, addReplica } = await startCluster(onTestFinished, ['--cluster-node-timeout', 2000]);
-    const [{ url, port }, doomed] = nodes;
-    const replica = await addReplica(doomed);
-    const clients = [
+  () =>
+    expectToFollowFailover(({ url, port }) => [
       createCluster({ rootNodes: [{ url }] }),
       createCluster({ rootNodes: [{ url }], defaults: { disableOfflineQueue: true } }),
       redis4.createCluster({ rootNodes: [{ url }] }),
       new Cluster([{ host: '127.0.0.1', port }], { enableAutoPipelining: true, lazyConnect: true }),
-    ];
-    for (const client of clients) {
-      await quiet(client).connect();
-      onTestFinished(() => (client.destroy ? client.destroy() : client.disconnect()));
-    }
-    const stores = clients.map((client) => redisStore(client));
-    await times(30, (i) => stores[0].add(`key-${i}`, 'value', 600_000));
-    const [stored] = await doomed.admin.keys('*');
-    await eventually(async () => expect(await replica.admin.keys('*')).toContain(stored));
-    await doomed.crash();
-
-    // Calls keep coming, as requests do, and do not wait for one that hangs.
-    const values = stores.map(() => undefined);
-    await expect
-      .poll(
-        () => {
-          for (const [i, store] of stores.entries()) {
-            const keep = (entry) => {
-              values[i] = entry.value;
-            };
-            store.get(stored.replace('lanyard:', '')).then(keep, () => {});
-          }
-          return values;
-        },
-        { interval: 250, timeout: 60_000 },
-      )
-      .toEqual(stores.map(() => 'value'));
-  },
+    ]),
 );
 
 test.skipIf(!redisServer)('find checks a large index 200 entries at a time', async () => {

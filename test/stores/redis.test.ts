@@ -1,11 +1,13 @@
 import { Cluster, Redis } from 'ioredis';
 import { redisStore } from 'lanyard-oidc/redis';
 import { createClient, createCluster } from 'redis';
+import * as redis4 from 'redis4';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { freePort, times } from '../support/http.js';
 import { cleanups } from '../support/programs.js';
 import { redisServer, startRedis } from '../support/redis.js';
 import { eventually } from '../support/time.js';
+import { connected, expectDirectCalls } from './cluster.js';
 import { cleansUp, contract } from './contract.js';
 
 test('redisStore says what it needs', () => {
@@ -96,6 +98,10 @@ describe.skipIf(!redisServer)('on a cluster of three nodes', () => {
     );
     clients['node-redis'] = createCluster({ rootNodes: [{ url: nodes[0].url }] });
     await clients['node-redis'].connect();
+    clients['node-redis 4'] = await connected(
+      redis4.createCluster({ rootNodes: [{ url: nodes[0].url }] }),
+      finished,
+    );
     clients.ioredis = new Cluster([{ host: '127.0.0.1', port: nodes[0].port }]);
     finished(() => clients['node-redis'].destroy());
     finished(() => clients.ioredis.disconnect());
@@ -103,6 +109,10 @@ describe.skipIf(!redisServer)('on a cluster of three nodes', () => {
   afterAll(finished.all);
 
   describe.each(['node-redis', 'ioredis'])('%s', (name) => contract(() => redisStore(clients[name])));
+
+  test.each(['node-redis', 'node-redis 4', 'ioredis'])('no call of %s fails or is redirected', (name) =>
+    expectDirectCalls(clients[name], nodes),
+  );
 
   test('entries spread over every node', async () => {
     await times(60, (i) => redisStore(clients.ioredis).add(`spread-${i}`, 'value', 9000, ['index']));

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { LanyardError } from '../../errors.js';
-import { followingFailovers, isNodeRedisCluster } from './cluster.js';
+import { followingFailovers, isNodeRedisCluster, type NodeRedisCluster } from './cluster.js';
 
 export interface NodeRedis {
   evalSha(sha: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>;
@@ -39,6 +39,18 @@ const nodeRedis = (client: NodeRedis): Driver => ({
   byText: (text, keys, args) => client.eval(text, { keys, arguments: args }),
 });
 
+/**
+ * On a cluster, node-redis 4 sends `evalSha` and `eval` to any node, whatever their keys, and fails a call that has been
+ * redirected too often. This is not for later versions, where `sendCommand` would leave out the client's `keyPrefix`.
+ */
+function nodeRedis4Cluster(client: NodeRedisCluster): Driver {
+  const routed =
+    (command: string): Evaluate =>
+    (script, keys, args) =>
+      client.sendCommand(keys[0], false, [command, script, String(keys.length), ...keys, ...args]);
+  return { bySha: routed('EVALSHA'), byText: routed('EVAL') };
+}
+
 const ioRedis = (client: IoRedis): Driver => ({
   bySha: (sha, keys, args) => client.evalsha(sha, keys.length, ...keys, ...args),
   byText: (text, keys, args) => client.eval(text, keys.length, ...keys, ...args),
@@ -72,6 +84,8 @@ function driverFor(client: NodeRedis | IoRedis): Driver {
     if (traits.options?.legacyMode && traits.v4) return nodeRedis(traits.v4);
     if (Object.hasOwn(traits, 'EVALSHA') && !Object.hasOwn(traits, 'sendCommand'))
       refuse('not what legacy() returns. Pass the client that you called it on.');
+    // `destroy` came with version 5.
+    if (isNodeRedisCluster(client) && !('destroy' in client)) return nodeRedis4Cluster(client);
     return nodeRedis(client as NodeRedis);
   }
   if (typeof traits.evalsha !== 'function') refuse('not a URL or a promise.');

@@ -1,5 +1,5 @@
-interface NodeRedisCluster {
-  sendCommand(firstKey: undefined, isReadonly: boolean, args: string[]): Promise<unknown>;
+export interface NodeRedisCluster {
+  sendCommand(firstKey: string | undefined, isReadonly: boolean, args: string[]): Promise<unknown>;
 }
 
 const PATIENCE_MS = 1000;
