@@ -1,6 +1,6 @@
 import { LanyardError } from '../errors.js';
 import * as option from '../support/options.js';
-import { SharedWork } from '../support/waiting.js';
+import { SharedWork, sleep } from '../support/waiting.js';
 import { batched } from './batched.js';
 import { STORE_TIMEOUT_MS, type Store } from './store.js';
 import { SWEEP_BATCH, sweeper } from './sweeper.js';
@@ -15,6 +15,7 @@ interface PostgresOptions {
 }
 
 const UNDEFINED_TABLE = '42P01';
+const SERIALIZATION_FAILURE = '40001';
 const LIVE = 'expires_at > now()';
 
 const shape = option.group({
@@ -26,6 +27,7 @@ const shape = option.group({
     .default('lanyard_entries'),
 });
 
+const codeOf = (error: unknown) => (error as { code?: unknown } | undefined)?.code;
 const quote = (name: string) => `"${name.replace('.', '"."')}"`;
 
 /** The SQL that `postgresStore` runs if its table is missing, for apps that run their own migrations. */
@@ -61,9 +63,18 @@ export function postgresStore(pool: Pool, options: PostgresOptions = {}): Store 
     send(`SELECT pg_advisory_xact_lock(hashtext('lanyard-oidc')); ${postgresSchema(options)}`);
 
   async function send(text: string, values?: unknown[]) {
-    // With this, the pool throws away a connection that has gone silent.
-    const query = { text, values, query_timeout: STORE_TIMEOUT_MS };
-    return (await pool.query(query)).rows;
+    const giveUpAt = performance.now() + STORE_TIMEOUT_MS;
+    for (let delay = 10; ; delay = Math.min(2 * delay, 250)) {
+      try {
+        // With this, the pool throws away a connection that has gone silent.
+        const query = { text, values, query_timeout: STORE_TIMEOUT_MS };
+        return (await pool.query(query)).rows;
+      } catch (error) {
+        // Above `read committed`, the loser of a race is rolled back. Sent again, it sees what the winner wrote.
+        if (codeOf(error) !== SERIALIZATION_FAILURE || performance.now() + delay > giveUpAt) throw error;
+      }
+      await sleep(Math.random() * delay);
+    }
   }
 
   const used = sweeper(async () => {
@@ -76,7 +87,7 @@ export function postgresStore(pool: Pool, options: PostgresOptions = {}): Store 
     try {
       return await send(text, values);
     } catch (error) {
-      if ((error as { code?: unknown } | undefined)?.code !== UNDEFINED_TABLE) throw error;
+      if (codeOf(error) !== UNDEFINED_TABLE) throw error;
       await creating.run('', create);
       return send(text, values);
     }

@@ -32,6 +32,28 @@ describe.skipIf(!initdb)('on PostgreSQL', () => {
     contract(() => postgresStore(pool, { table: 'bounced' }));
   });
 
+  describe.each(['serializable', 'repeatable read'])('whose default isolation is %s', (level) => {
+    const name = level.replace(' ', '_');
+    let pool;
+    beforeAll(async () => {
+      await postgres.admin.query(`CREATE ROLE ${name} LOGIN SUPERUSER;
+        ALTER ROLE ${name} SET default_transaction_isolation = '${level}'`);
+      pool = connect(postgres.url.replace('test@', `${name}@`), finished);
+    });
+    contract(() => postgresStore(pool, { table: name }));
+
+    test('each race has one winner and no error, the one to make the table included', async () => {
+      const race = (call) => times(20, (i) => call(postgresStore(pool, { table: `${name}_raced` }), `${i}`));
+      const winners = async (call) => (await race(call)).filter(Boolean).length;
+      expect([
+        await winners((store) => store.add('key', 'first', 60_000, ['index'])),
+        await winners((store, i) => store.replace('key', 'first', i)),
+        await winners((store) => store.touch('key', 60_000)),
+        await winners((store) => store.delete('key')),
+      ]).toEqual([1, 1, 20, 1]);
+    });
+  });
+
   cleansUp(() => ({
     store: postgresStore(postgres.admin, { table: 'swept' }),
     dump: () => postgres.dump('swept'),
