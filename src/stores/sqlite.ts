@@ -7,7 +7,7 @@ type Value = string | number | null;
 type Row = Record<string, unknown>;
 
 interface Statement {
-  all(...values: Value[]): unknown[];
+  all(...values: unknown[]): unknown[];
 }
 
 interface Database {
@@ -36,9 +36,27 @@ CREATE TRIGGER IF NOT EXISTS lanyard_unindex AFTER DELETE ON lanyard_entries BEG
   DELETE FROM lanyard_indexes WHERE key = old.key AND name IN (SELECT item.value FROM json_each(old.indexes) AS item);
 END;`;
 
+class InTransactionOfApp extends Error {}
+
+/** SQLite's words for a lock, and for a transaction on a driver that cannot be asked about one. Drivers' codes differ. */
+const BUSY = /database( table)? is locked|cannot start a transaction|wal mode from within/;
+
 /** Another process has the lock, or the app has a transaction open, which we must not join. */
 function isBusy(error: unknown): boolean {
-  return error instanceof Error && /database( table)? is locked|within a transaction/.test(error.message);
+  return error instanceof InTransactionOfApp || (error instanceof Error && BUSY.test(error.message));
+}
+
+/** A write is a transaction, which the app's own statements could fall into if its steps had to be awaited. */
+function isAsynchronous(db: Database): boolean {
+  try {
+    const result = db.open !== false && db.exec('');
+    if (!(result instanceof Promise)) return false;
+    result.catch(() => {});
+    return true;
+  } catch {
+    // If the handle is broken, the first call reports it.
+    return false;
+  }
 }
 
 /** Runs statements on a handle that other processes contend for. */
@@ -90,7 +108,7 @@ function connection(db: Database) {
         if (db.open === false) throw new Error('the database has been closed');
         // A read would see its old snapshot, and a write could be rolled back with it.
         if (db.inTransaction ?? db.isTransaction)
-          throw new Error('the handle is within a transaction of the app');
+          throw new InTransactionOfApp('the handle is within a transaction of the app');
         if (!isReady) withoutBlocking(() => db.exec(SCHEMA));
         isReady = true;
         // In WAL mode, a writer does not block readers.
@@ -109,6 +127,12 @@ export function sqliteStore(db: Database): Store {
     throw new LanyardError(
       'invalid_config',
       'sqliteStore needs an open database from node:sqlite, better-sqlite3 or libsql.',
+    );
+  }
+  if (isAsynchronous(db)) {
+    throw new LanyardError(
+      'invalid_config',
+      "sqliteStore needs a synchronous handle, and not one from libsql/promise. Import Database from 'libsql'.",
     );
   }
   const send = connection(db);

@@ -1,4 +1,5 @@
 import { sqliteStore } from 'lanyard-oidc/sqlite';
+import AsyncDatabase from 'libsql/promise';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { cleanups, scratchFolder } from '../support/programs.js';
 import { drivers, startSqlite } from '../support/sqlite.js';
@@ -7,6 +8,12 @@ import { cleansUp, contract } from './contract.js';
 
 test('sqliteStore says what it needs', () => {
   expect(() => sqliteStore('sessions.db')).toThrow('open database');
+});
+
+test('a handle from libsql/promise is refused at start', () => {
+  expect(() => sqliteStore(new AsyncDatabase(':memory:'))).toThrow(
+    expect.objectContaining({ code: 'invalid_config', message: expect.stringContaining('libsql/promise') }),
+  );
 });
 
 describe.each(Object.keys(drivers))('%s', (name) => {
@@ -27,6 +34,7 @@ describe.each(Object.keys(drivers))('%s', (name) => {
     await store.get('key');
     db.close();
     await expect(store.get('key')).rejects.toThrow();
+    await expect(sqliteStore(db).get('key')).rejects.toThrow();
   });
 
   test("a write does not join the app's own transaction", async () => {
