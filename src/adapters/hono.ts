@@ -33,18 +33,23 @@ function otherHostInUrl({ url, headers }: Request): string | undefined {
 const send = (c: Context, response: Response) => c.newResponse(response.body, response);
 
 /**
- * The body of a request that earlier middleware has read. Hono keeps a form only as parsed fields, so a form is encoded
- * again, and `headers` are corrected to match.
+ * The body of a request that earlier middleware has read. Hono 4 may keep a form only as parsed fields. Such a form is
+ * encoded again, and `headers` are corrected to match.
  */
 async function keptBody(req: Context['req'], headers: Headers): Promise<RequestInit['body']> {
   const type = headers.get('content-type') ?? '';
-  if (/^application\/x-www-form-urlencoded/i.test(type))
-    return rebuildBody(await req.parseBody({ all: true }), headers);
-  if (!/^multipart\/form-data/i.test(type)) return req.arrayBuffer();
-  const form = await req.formData();
-  // It is written with a new boundary.
-  headers.delete('content-type');
-  return form;
+  if (req.bodyCache.arrayBuffer) return req.arrayBuffer();
+  if (/^multipart\/form-data/i.test(type)) {
+    const form = await req.formData();
+    // It is written with a new boundary.
+    headers.delete('content-type');
+    return form;
+  }
+  if (!req.bodyCache.formData) return req.arrayBuffer();
+  // Up to Hono 4.12.0, `parseBody` repeats its first result, which may have only the last value of each field.
+  const fields = new URLSearchParams();
+  for (const [name, value] of await req.formData()) fields.append(name, String(value));
+  return rebuildBody(fields.toString(), headers);
 }
 
 async function unreadRequest({ req }: Context): Promise<Request> {
@@ -53,6 +58,21 @@ async function unreadRequest({ req }: Context): Promise<Request> {
   const body = await keptBody(req, headers);
   headers.delete('content-length');
   return new Request(req.url, { method: req.method, headers, body, signal: req.raw.signal });
+}
+
+/** The headers that describe one answer's body, or say how to cache it or where it leads. */
+const OF_ONE_ANSWER =
+  /^(content-(?!security-policy).*|(repr-)?digest|transfer-encoding|trailer|etag|last-modified|expires|(.*-)?cache-control|location)$/;
+
+/** Keeps what the app has added to the old answer, such as cookies and CORS headers. */
+function replaceAnswer(c: Context, answer: Response): void {
+  for (const [name, value] of c.res.headers) {
+    if (name === 'set-cookie' || name === 'vary') answer.headers.append(name, value);
+    else if (!OF_ONE_ANSWER.test(name)) answer.headers.set(name, value);
+  }
+  // Otherwise Hono copies all of the old answer's headers over the new one's.
+  c.res = undefined;
+  c.res = answer;
 }
 
 /**
@@ -65,12 +85,7 @@ function correctErrorAnswer(c: Context, client?: Client): undefined {
   const answer = answerError(c.get(CORE_VARIABLE), c.get('auth'), requestInfoOf(c.req.raw), c.error, client);
   // The body may be the app's own error page.
   if (c.error.code !== 'login_required') c.res = new Response(body, { status: answer.status, headers });
-  else {
-    // Hono copies the old answer's headers over the new one's, which would drop our cookies.
-    for (const cookie of headers.getSetCookie()) answer.headers.append('set-cookie', cookie);
-    headers.delete('set-cookie');
-    c.res = answer;
-  }
+  else replaceAnswer(c, answer);
 }
 
 /** Serves the sign-in and logout routes, and sets `c.var.auth` on every other request. */
