@@ -60,6 +60,12 @@ async function unreadRequest({ req }: Context): Promise<Request> {
   return new Request(req.url, { method: req.method, headers, body, signal: req.raw.signal });
 }
 
+/** Unless it is cleared first, Hono copies the old answer's headers over the new one's. Early versions also edit them. */
+function setAnswer(c: Context, answer: Response): void {
+  c.res = undefined;
+  c.res = answer;
+}
+
 /** The headers that describe one answer's body, or say how to cache it or where it leads. */
 const OF_ONE_ANSWER =
   /^(content-(?!security-policy).*|(repr-)?digest|transfer-encoding|trailer|etag|last-modified|expires|(.*-)?cache-control|location)$/;
@@ -70,9 +76,7 @@ function replaceAnswer(c: Context, answer: Response): void {
     if (name === 'set-cookie' || name === 'vary') answer.headers.append(name, value);
     else if (!OF_ONE_ANSWER.test(name)) answer.headers.set(name, value);
   }
-  // Otherwise Hono copies all of the old answer's headers over the new one's.
-  c.res = undefined;
-  c.res = answer;
+  setAnswer(c, answer);
 }
 
 /**
@@ -84,7 +88,7 @@ function correctErrorAnswer(c: Context, client?: Client): undefined {
   const { body, headers } = c.res;
   const answer = answerError(c.get(CORE_VARIABLE), c.get('auth'), requestInfoOf(c.req.raw), c.error, client);
   // The body may be the app's own error page.
-  if (c.error.code !== 'login_required') c.res = new Response(body, { status: answer.status, headers });
+  if (c.error.code !== 'login_required') setAnswer(c, new Response(body, { status: answer.status, headers }));
   else replaceAnswer(c, answer);
 }
 
@@ -117,7 +121,7 @@ export function requireUser(
     if (refusal) return send(c, refusal);
     await next();
     const page = c.finalized && asPrivate(info, c.res);
-    if (page && page !== c.res) c.res = page;
+    if (page && page !== c.res) setAnswer(c, page);
     return undefined;
   };
 }
