@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import manifest from '../../package.json' with { type: 'json' };
@@ -8,7 +8,7 @@ import { executablePath, OFFLINE } from '../support/chromium.js';
 import { ROOT, start } from '../support/command.js';
 import { freePort } from '../support/http.js';
 import { cleanups, scratchFolder } from '../support/programs.js';
-import { linksOn, PAGES, snippets } from '../support/snippets.js';
+import { linksOn, PAGES, readPage, snippets } from '../support/snippets.js';
 import { SECRET } from '../support/world.js';
 import { install, pack, succeed } from './install.js';
 
@@ -138,6 +138,59 @@ describe('the packed library, outside the checkout', () => {
 
 test('the last commit installs from a git URL', async () => {
   const cwd = project(onTestFinished);
-  await install(cwd, `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`);
+  await install(cwd, '--allow-git=root', `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`);
   await expectSignIn(cwd, 'module', '(name) => import(name)');
+});
+
+describe.each([10, 12])('on npm %i, with the last commit', (major) => {
+  const finished = cleanups();
+  const GUIDE = 'docs/getting-started/install.md';
+  let [clone, env] = [];
+
+  const shell = (script, cwd) => succeed('sh', ['-ec', script], { cwd, env });
+  const blocksOn = (page) =>
+    [...readPage(page).matchAll(/^```sh\n(.*?)^```$/gms)].map(([, script]) =>
+      script.replaceAll('/path/to/lanyard', clone),
+    );
+
+  beforeAll(async () => {
+    const tools = scratchFolder(finished);
+    // npm 12 does not run on Node 20. The package `node` fetches its binary in an install script.
+    writeFileSync(join(tools, 'package.json'), '{ "private": true, "allowScripts": { "node": true } }');
+    await install(tools, 'node@24', `npm@${major}`);
+    env = {
+      PATH: join(tools, 'node_modules/.bin') + delimiter + process.env.PATH,
+      npm_config_audit: 'false',
+      npm_config_prefer_offline: 'true',
+    };
+    expect((await shell('npm --version', tools)).stdout).toMatch(new RegExp(`^${major}\\.`));
+    clone = scratchFolder(finished);
+    await succeed('git', ['clone', '--quiet', ROOT, clone]);
+  });
+  afterAll(finished.all);
+
+  test("the README's first command installs it, and with the manual's setting so does npm ci", async () => {
+    const cwd = project(onTestFinished);
+    const [command] = blocksOn('README.md');
+    for (const page of [GUIDE, 'docs/getting-started/first-app.md'])
+      expect(blocksOn(page).join()).toContain(command);
+    await shell(command, cwd);
+    await expectSignIn(cwd, 'module', '(name) => import(name)');
+
+    await shell(`${blocksOn(GUIDE).find((script) => script.includes('.npmrc'))} npm ci`, cwd);
+    await expectSignIn(cwd, 'module', '(name) => import(name)');
+  });
+
+  test('npm start and npm test work in a fresh clone', async () => {
+    expect((await shell('npm start -- --tour', clone)).stdout).toContain('no token twice');
+    expect((await shell('npm test -- test/examples/demo', clone)).output).toMatch(/Test Files +1 passed/);
+  });
+
+  test("the manual's commands make a tarball, which installs beside the newest Hono", async () => {
+    const cwd = project(onTestFinished);
+    await shell('npm install hono', cwd);
+    for (const script of blocksOn(GUIDE).filter((each) => /npm pack|\.tgz/.test(each)))
+      await shell(script, cwd);
+    await expectSignIn(cwd, 'module', '(name) => import(name)');
+  });
 });
