@@ -40,7 +40,9 @@ export async function expectToFollowFailover(clientsFor) {
   const { nodes, addReplica } = await startCluster(onTestFinished, ['--cluster-node-timeout', 2000]);
   const doomed = nodes[1];
   const replica = await addReplica(doomed);
-  const clients = await Promise.all(clientsFor(nodes[0]).map((client) => connected(client, onTestFinished)));
+  const clients = clientsFor(nodes[0]);
+  // In turn: ioredis gives its first answer 1 s, which the start of other clients can use up.
+  for (const client of clients) await connected(client, onTestFinished);
   const stores = clients.map((client, i) => redisStore(client, { prefix: `client-${i}:` }));
   const keys = await times(30, (i) => `key-${i}`);
   await Promise.all(stores.flatMap((store) => keys.map((key) => store.add(key, 'value', 600_000))));
