@@ -14,7 +14,7 @@ import type { RequestInfo } from '../http/request-info.js';
 import { json, methodNotAllowed } from '../http/responses.js';
 import type { Site } from '../http/site.js';
 import type { ProxyAnswer, ProxyRequest } from './exchange.js';
-import { bodyToSend } from './proxy-body.js';
+import { bodyToSend, throwCause } from './proxy-body.js';
 import { downloadUnlessSafe, headersFromApi, headersToApi } from './proxy-headers.js';
 import { publicLocation, upstreamUrl } from './proxy-paths.js';
 import type { ProxyRule } from './settings.js';
@@ -73,12 +73,14 @@ async function forward(
   session: Session,
   { info: { method, header }, body: given, caller }: ProxyRequest,
 ): Promise<Response | ProxyAnswer> {
-  const body = given ? await bodyToSend(given) : undefined;
+  const body = await bodyToSend(given, { method, header });
   if (body === 'broken off') return brokenOff();
   const sent = headersToApi(rule.headers, header);
   const streamedLength = body && !isUint8Array(body) && header('content-length');
   if (streamedLength) sent['content-length'] = streamedLength;
-  const answer = await LiveSession.relay(session, url, { method, headers: sent, body, caller });
+  const answer = await LiveSession.relay(session, url, { method, headers: sent, body, caller }).catch(
+    (error: unknown) => throwCause(body, error),
+  );
 
   const headers = headersFromApi(rule.headers, answer.headers);
   if (!header('x-csrf')) downloadUnlessSafe(headers);
