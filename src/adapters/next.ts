@@ -1,7 +1,7 @@
 /**
  * The Next.js adapter. This file has what pages, actions and route handlers call. Under `next/`, `protect.ts` is the
- * guard for `proxy.ts`, `runtime.ts` wraps the functions that come from Next.js itself, and `route.ts` and
- * `unpacking.ts` make up for what Next.js changes in paths and in compressed answers.
+ * guard for `proxy.ts`, `runtime.ts` wraps the functions that come from Next.js itself, and `route.ts`,
+ * `body-limit.ts` and `unpacking.ts` make up for what Next.js changes in paths, large bodies and compressed answers.
  */
 
 import type { Client } from '../client/client.js';

@@ -1,6 +1,7 @@
 /**
  * `protect({ except })`, the guard for a Next.js `proxy.ts`. It lets open paths and Lanyard's own routes through,
- * applies `requireUser`'s rules to all others, and tells the page its path and query in a header.
+ * applies `requireUser`'s rules to all others, and tells the page its path and query in a header. It lets no request
+ * through whose body Next.js has cut.
  */
 
 import * as z from 'zod';
@@ -11,6 +12,7 @@ import type { AdapterCore } from '../../web/adapter-core.js';
 import { readUserRequirements, type UserRequirements } from '../../web/guards/requirements.js';
 import { loadsPage, type RequestInfo, requestInfoOf } from '../../web/http/request-info.js';
 import { redirect } from '../../web/http/responses.js';
+import { awaitWholeBody } from './body-limit.js';
 import { routeFor } from './route.js';
 import { keepRunningUntil, passOn } from './runtime.js';
 
@@ -70,13 +72,17 @@ export function protect(
     const info = requestInfoOf(request);
     const headers = new Headers(request.headers);
     headers.set(TARGET_HEADER, info.target);
+    const letThrough = () =>
+      awaitWholeBody(request).then(
+        () => passOn(headers),
+        (error: unknown) => getCore().answerError(error, info, undefined),
+      );
     const { pathname } = request.nextUrl ?? new URL(request.url);
-    if (isOpen(pathname) || (['GET', 'HEAD'].includes(info.method) && isAsset(pathname)))
-      return passOn(headers);
+    if (isOpen(pathname) || (['GET', 'HEAD'].includes(info.method) && isAsset(pathname))) return letThrough();
     const core = getCore();
     const route = routeFor(core, info);
     // The paths of `spa.proxy` are guarded like any other, as the app may have routes of its own among them.
-    if (route && !route.relay) return passOn(headers);
+    if (route && !route.relay) return letThrough();
     await keepRunningUntil(core.settled);
     try {
       const session = await core.session(info.header);
@@ -89,7 +95,7 @@ export function protect(
     } catch (error) {
       return core.answerError(error, info, undefined);
     }
-    const response = await passOn(headers);
+    const response = await letThrough();
     // Next.js lets shared caches keep a static page for a year, and they would give it to anyone.
     response.headers.set('cache-control', 'no-store');
     return response;
