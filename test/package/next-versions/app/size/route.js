@@ -1,0 +1,1 @@
+export const POST = async (request) => Response.json({ size: (await request.arrayBuffer()).byteLength });

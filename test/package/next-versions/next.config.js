@@ -1,0 +1,1 @@
+export default { experimental: JSON.parse(process.env.EXPERIMENTAL ?? '{}') };
