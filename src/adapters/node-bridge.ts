@@ -30,7 +30,8 @@ export function toRequest(req: IncomingMessage, res: ServerResponse, url: string
   const request = new Request(url, { method, headers, body, duplex: 'half', signal: left.signal });
   // The listener refers to `request` on purpose: once that is garbage-collected, its signal stops following ours.
   res.once('close', () => res.writableEnded || request.signal.aborted || left.abort());
-  if (res.destroyed) left.abort();
+  // An HTTP/2 response has no `destroyed`, and a parser takes an upload that broke off there for whole.
+  if (res.destroyed || req.aborted) left.abort();
   return request;
 }
 

@@ -101,11 +101,16 @@ describe.each([1000, 2 * MIB])('a client that leaves after %i bytes leaves nothi
   });
 
   // There, Node ends the request's stream as if it were whole.
-  describe('over HTTP/2', () => {
+  describe.each(['alone', 'behind a body parser'])('over HTTP/2, %s', (setup) => {
     test.each(FRAMINGS)('%s', async (_name, stated) => {
       const made = await proxied();
       const listener = forNode.lanyard(made.auth, () => {});
-      const server = createServer(listener);
+      const parsing = (req, res) => {
+        const chunks = [];
+        req.on('data', (chunk) => chunks.push(chunk));
+        req.on('end', () => listener(Object.assign(req, { body: Buffer.concat(chunks) }), res));
+      };
+      const server = createServer(setup === 'alone' ? listener : parsing);
       await once(server.listen(0, '127.0.0.1'), 'listening');
       onTestFinished(() => void server.close());
       await leaving(made, server, (length = stated) => {
