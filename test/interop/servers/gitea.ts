@@ -12,7 +12,16 @@ const VERSION = '1.25.5';
 const fetchGitea = () =>
   cached(`gitea-${VERSION}`, async (cwd) => {
     const prefix = join(cwd, 'prefix');
-    await buildStep('micromamba', ['create', '-y', '-p', prefix, '-c', 'conda-forge', '--no-deps', `gitea=${VERSION}`]);
+    await buildStep('micromamba', [
+      'create',
+      '-y',
+      '-p',
+      prefix,
+      '-c',
+      'conda-forge',
+      '--no-deps',
+      `gitea=${VERSION}`,
+    ]);
     renameSync(join(prefix, 'bin/gitea'), join(cwd, 'gitea'));
     rmSync(prefix, { recursive: true });
   });
@@ -55,6 +64,10 @@ ENABLED = false
   const flags = Object.entries({ ...admin, email: 'admin@example.com', config: file }).map(
     ([name, value]) => `--${name}=${value}`,
   );
-  await buildStep(program, ['admin', 'user', 'create', '--admin', '--must-change-password=false', ...flags], options);
+  await buildStep(
+    program,
+    ['admin', 'user', 'create', '--admin', '--must-change-password=false', ...flags],
+    options,
+  );
   return { url, admin };
 }

@@ -3,7 +3,9 @@ export const asksWhoYouAre = (page) => page.text.includes('name="password"');
 /** Opens `url` in a `Browser`, and fills in the provider's form if it asks. */
 export async function signInAt(browser, url, { username, password }, options = {}) {
   const page = await browser.go(url, options);
-  const next = asksWhoYouAre(page) ? await browser.submit(page, { username, user_name: username, password }, options) : page;
+  const next = asksWhoYouAre(page)
+    ? await browser.submit(page, { username, user_name: username, password }, options)
+    : page;
   // Gitea asks for consent, once for each user and client.
   return next.text.includes('id="authorize-app"') ? browser.submit(next, { granted: 'true' }, options) : next;
 }
