@@ -13,9 +13,9 @@ const alias = Object.entries(manifest.exports).flatMap(([subpath, target]) => {
 /** Crowds, floods, failovers, large bodies and long scenarios, which take too long for `npm test`. */
 const LOAD = [
   'test/browser/*.test.ts',
-  'test/cli/{advice,sign-in}.test.ts',
+  'test/cli/{advice,cli,sign-in}.test.ts',
   'test/fleet/{incidents,postgres,sentinel,sqlite}.test.ts',
-  'test/hostile/{crossing,limits}.test.ts',
+  'test/hostile/*.test.ts',
   'test/provider/throttle.test.ts',
   'test/session/checks/model.test.ts',
   'test/web/logout/floods.test.ts',
