@@ -18,7 +18,14 @@ import { bearerGuard } from '../web/guards/bearer.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
 import { isProxyAnswer, type ProxyAnswer } from '../web/spa/exchange.js';
-import { closeIfUnread, drop, keepPrivate, nodeRequestInfo, serveRoute } from './node-bridge.js';
+import {
+  closeIfUnread,
+  drop,
+  isClosedStream,
+  keepPrivate,
+  nodeRequestInfo,
+  serveRoute,
+} from './node-bridge.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -58,7 +65,7 @@ function sendResponse(request: FastifyRequest, reply: FastifyReply, response: Re
 
 function answer(request: FastifyRequest, reply: FastifyReply, response: Response | ProxyAnswer): void {
   // Fastify may have answered meanwhile, as it does after `handlerTimeout`.
-  if (reply.sent || reply.raw.headersSent) drop(response);
+  if (reply.sent || reply.raw.headersSent || isClosedStream(request.raw)) drop(response);
   else {
     closeIfUnread(request.raw, reply.raw);
     if (isProxyAnswer(response)) passOn(reply, response);

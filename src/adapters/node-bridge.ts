@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2Stream } from 'node:http2';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { isUint8Array } from 'node:util/types';
@@ -73,6 +74,10 @@ export function keepPrivate(res: ServerResponse, info: RequestInfo): void {
     res.setHeader('cache-control', 'no-store');
 }
 
+/** On Node 20.19, answering an HTTP/2 stream that has closed throws where nothing can catch it. */
+export const isClosedStream = ({ stream }: IncomingMessage & { stream?: Http2Stream }) =>
+  Boolean(stream?.closed || stream?.destroyed);
+
 /** Frees the connection of an answer that cannot be sent. */
 export function drop(answer: Response | ProxyAnswer): void {
   if (!isProxyAnswer(answer)) discard(answer);
@@ -81,7 +86,7 @@ export function drop(answer: Response | ProxyAnswer): void {
 
 export async function send(res: ServerResponse, answer: Response | ProxyAnswer): Promise<void> {
   // The app or its framework has answered meanwhile, as on a time-out.
-  if (res.headersSent) return drop(answer);
+  if (res.headersSent || isClosedStream(res.req)) return drop(answer);
   const isProxied = isProxyAnswer(answer);
   res.statusCode = answer.status;
   for (const [name, value] of isProxied ? Object.entries(answer.headers) : answer.headers) {
@@ -91,8 +96,10 @@ export async function send(res: ServerResponse, answer: Response | ProxyAnswer):
   closeIfUnread(res.req, res);
   const body = isProxied ? answer.body : answer.body && Readable.fromWeb(answer.body);
   if (!body) return void res.end();
-  // Write the headers separately. With `end` alone, Node would encode a non-ASCII Content-Disposition twice.
-  if (isUint8Array(body)) return void res.writeHead(answer.status).end(body);
+  // Write the headers now, while the stream is known to be open. Besides, with `end` alone, Node would encode a
+  // non-ASCII Content-Disposition twice.
+  res.writeHead(answer.status);
+  if (isUint8Array(body)) return void res.end(body);
   if (isProxied && answer.isEventStream) res.flushHeaders();
   // If either side breaks off, `pipeline` closes the other. There is no client left to answer.
   await pipeline(body, res).catch(() => {});

@@ -16,7 +16,7 @@ import type { Auth, RegisteredSession } from '../web/auth.js';
 import { bearerGuard } from '../web/guards/bearer.js';
 import type { UserRequirements } from '../web/guards/requirements.js';
 import { type ResourceOptions, resourceDocument } from '../web/guards/resource-metadata.js';
-import { keepPrivate, nodeRequestInfo, send, serveRoute } from './node-bridge.js';
+import { isClosedStream, keepPrivate, nodeRequestInfo, send, serveRoute } from './node-bridge.js';
 
 type Listener<Extra = object> = (req: IncomingMessage & Extra, res: ServerResponse) => unknown;
 
@@ -40,7 +40,7 @@ async function fail(
   } catch (unexpected) {
     console.error(unexpected);
     // The status text is given, since the listener may have set one that cannot be sent.
-    if (!res.headersSent)
+    if (!res.headersSent && !isClosedStream(req))
       return void res.writeHead(500, 'Internal Server Error', { 'content-length': 0 }).end();
   }
   res.destroy();
