@@ -17,6 +17,8 @@ await build({
   output: {
     dir: 'dist',
     sourcemap: true,
+    // Node would scan them at every start. The types and the source maps have them.
+    comments: { jsdoc: false },
     // What several entry points use is in a chunk that they share, so there is one copy of each class.
     chunkFileNames: 'chunks/[name].js',
   },

@@ -29,17 +29,19 @@ const ALGORITHMS: Record<string, string[]> = {
   Ed25519: ['Ed25519', 'EdDSA'],
 };
 
-const shape = option.group({
-  privateKey: z.unknown().optional(),
-  kid: option.orUnset(option.text),
-  alg: option.orUnset(option.text),
-  audience: option.text
-    .regex(
-      /^(token_endpoint$|endpoint$|issuer$|https?:)/,
-      'must be "token_endpoint", "endpoint", "issuer" or a URL',
-    )
-    .default('token_endpoint'),
-});
+const shape = z.lazy(() =>
+  option.group({
+    privateKey: z.unknown().optional(),
+    kid: option.orUnset(option.text),
+    alg: option.orUnset(option.text),
+    audience: option.text
+      .regex(
+        /^(token_endpoint$|endpoint$|issuer$|https?:)/,
+        'must be "token_endpoint", "endpoint", "issuer" or a URL',
+      )
+      .default('token_endpoint'),
+  }),
+);
 
 function toJwk(key: unknown): JsonWebKey | undefined {
   try {

@@ -4,7 +4,7 @@
  * the token with what the API requires: audience, client, scopes and role.
  */
 
-import type * as z from 'zod';
+import * as z from 'zod';
 import { issuerNames } from '../discovery/issuer.js';
 import { LanyardError } from '../errors.js';
 import type { Introspection, TokenInfo } from '../provider/introspection.js';
@@ -41,16 +41,18 @@ export const resourceShape = option.text.refine(
   'must be the full URL of this API, such as "https://api.example.com/mcp", with no query',
 );
 
-const shape = option.group({
-  audience: option.text.optional(),
-  resource: resourceShape.optional(),
-  clients: option
-    .list(option.text)
-    .refine((clients) => clients.length > 0, 'must list at least one client')
-    .optional(),
-  scopes: option.scopeList.default([]),
-  role: option.roleList.optional(),
-});
+const shape = z.lazy(() =>
+  option.group({
+    audience: option.text.optional(),
+    resource: resourceShape.optional(),
+    clients: option
+      .list(option.text)
+      .refine((clients) => clients.length > 0, 'must list at least one client')
+      .optional(),
+    scopes: option.scopeList.default([]),
+    role: option.roleList.optional(),
+  }),
+);
 
 type ReadChecks = z.output<typeof shape> & {
   /** The token must name one of these. With none, `clients` decides alone. */

@@ -1,3 +1,4 @@
+import * as z from 'zod';
 import * as option from '../support/options.js';
 import { digest } from '../support/random.js';
 import { withoutNulls } from '../transport/spelling.js';
@@ -28,22 +29,24 @@ export interface ApiEntry {
 
 export const wholeOrigin = (url: URL): ApiEntry => ({ url, coversOrigin: true });
 
-const ownToken = option
-  .group({
-    url: option.url,
-    resource: option.text.optional(),
-    audience: option.text.optional(),
-    scopes: option.scopeList.default([]),
-  })
-  .transform(({ url, resource, audience, scopes }): ApiEntry => {
-    const parameters = withoutNulls({ resource, audience, scope: scopes.join(' ') || undefined });
-    const key = digest(JSON.stringify(parameters)).slice(0, 12);
-    return {
-      url,
-      coversOrigin: false,
-      grant: Object.keys(parameters).length > 0 ? { key, parameters } : undefined,
-    };
-  });
+const ownToken = z.lazy(() =>
+  option
+    .group({
+      url: option.url,
+      resource: option.text.optional(),
+      audience: option.text.optional(),
+      scopes: option.scopeList.default([]),
+    })
+    .transform(({ url, resource, audience, scopes }): ApiEntry => {
+      const parameters = withoutNulls({ resource, audience, scope: scopes.join(' ') || undefined });
+      const key = digest(JSON.stringify(parameters)).slice(0, 12);
+      return {
+        url,
+        coversOrigin: false,
+        grant: Object.keys(parameters).length > 0 ? { key, parameters } : undefined,
+      };
+    }),
+);
 
 export const apiEntries = option.list(option.objectOr(ownToken, option.url.transform(wholeOrigin)));
 

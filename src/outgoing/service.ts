@@ -1,3 +1,4 @@
+import * as z from 'zod';
 import { requestGrant } from '../provider/grants.js';
 import type { Provider } from '../provider/provider.js';
 import * as option from '../support/options.js';
@@ -16,12 +17,14 @@ export interface ServiceOptions {
   apis: string | readonly string[];
 }
 
-const shape = option.group({
-  audience: option.list(option.text).default([]),
-  resource: option.list(option.text).default([]),
-  scopes: option.scopeList.default([]),
-  apis: option.list(option.url.transform(wholeOrigin)),
-});
+const shape = z.lazy(() =>
+  option.group({
+    audience: option.list(option.text).default([]),
+    resource: option.list(option.text).default([]),
+    scopes: option.scopeList.default([]),
+    apis: option.list(option.url.transform(wholeOrigin)),
+  }),
+);
 
 /** `parameters` lacks the audience, which each grant spells in its own way. */
 export function readServiceOptions(owner: string, provider: Provider, options: ServiceOptions) {

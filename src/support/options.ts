@@ -2,7 +2,10 @@ import * as z from 'zod';
 import { hasCode, LanyardError } from '../errors.js';
 import { isObject, isSchema, type Schema } from './schema.js';
 
-/** Building blocks for checking options. Their messages never quote a value, which could be a secret. */
+/**
+ * Building blocks for checking options. Their messages never quote a value, which could be a secret.
+ * Making a schema takes time at every start, so one that a plain `createAuth` does not need is wrapped in `z.lazy`.
+ */
 
 const needs = (what: string) => ({
   error: ({ input }: { input?: unknown }) =>

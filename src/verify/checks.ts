@@ -24,7 +24,9 @@ export const authenticationChecks = {
     .optional(),
 };
 
-const shape = option.group({ nonce: z.string('must be a string').optional(), ...authenticationChecks });
+const shape = z.lazy(() =>
+  option.group({ nonce: z.string('must be a string').optional(), ...authenticationChecks }),
+);
 
 /** A check that is misspelled must not be skipped in silence. */
 export function readChecks(checks: unknown = {}): IdTokenChecks {

@@ -78,15 +78,17 @@ const oneShape = option.group({ ...connectionShape, ...appShape } satisfies Reco
   keyof AuthOptions | (typeof AUTH_ONLY_OPTIONS)[number],
   z.ZodType
 >);
-const severalShape = option.group({
-  ...defaultsShape,
-  ...appShape,
-  providers: z.custom<Record<string, unknown> | ((name: string) => unknown)>(
-    (value) => typeof value === 'function' || (isObject(value) && Object.keys(value).length > 0),
-    'must be an object with at least one provider, or a function',
-  ),
-  originalProvider: providerName.optional(),
-});
+const severalShape = z.lazy(() =>
+  option.group({
+    ...defaultsShape,
+    ...appShape,
+    providers: z.custom<Record<string, unknown> | ((name: string) => unknown)>(
+      (value) => typeof value === 'function' || (isObject(value) && Object.keys(value).length > 0),
+      'must be an object with at least one provider, or a function',
+    ),
+    originalProvider: providerName.optional(),
+  }),
+);
 
 /** An older secret may be unset, so that `[process.env.NEW, process.env.OLD]` outlives a rotation. */
 function readSecrets(given: unknown): readonly [string, ...string[]] {

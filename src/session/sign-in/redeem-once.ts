@@ -9,7 +9,9 @@ import { claim, type Storage } from '../records/storage.js';
 
 const POLL_MS = 25;
 
-const claimFormat = z.object({ done: z.boolean(), code: z.string(), cookie: z.string().optional() });
+const claimFormat = z.lazy(() =>
+  z.object({ done: z.boolean(), code: z.string(), cookie: z.string().optional() }),
+);
 type Claim = z.output<typeof claimFormat>;
 
 interface Parts {

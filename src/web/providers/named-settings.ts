@@ -1,3 +1,4 @@
+import * as z from 'zod';
 import { LanyardError } from '../../errors.js';
 import * as option from '../../support/options.js';
 import { bothSchemas } from '../../support/schema.js';
@@ -20,7 +21,7 @@ export const IDENTITY_OPTIONS = Object.keys({
   tenants,
 });
 
-const entryShape = option.group(connectionShape);
+const entryShape = z.lazy(() => option.group(connectionShape));
 
 /** One of `providers`. Its options replace the app's, but both `onLogin`s run and both schemas must pass. */
 export function namedSettings(

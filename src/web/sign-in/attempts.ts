@@ -15,32 +15,34 @@ const MAX_BYTES = 3 * KIB;
 const TAG_LENGTH = 8;
 
 /** Attempt format 1. Released versions have set cookies of this shape: add only optional fields. */
-const format1 = z.object({
-  state: z.string(),
-  nonce: z.string(),
-  verifier: z.string(),
-  returnTo: z.string(),
-  startedAt: z.number(),
-  maxAge: z.number().optional(),
-  acr: z.array(z.string()).optional(),
-  provider: z.string().optional(),
-  /** What the provider has asked to be sent as `claims`. */
-  challenge: z.string().optional(),
-  /** Parameters and scopes beyond those in the options. */
-  params: z.record(z.string(), z.string()).optional(),
-  scopes: z.array(z.string()).optional(),
-  /** It also asks for the scopes that the browser's session has. */
-  keepsScopes: z.boolean().optional(),
-  /** A hash of the `sub` who must sign in. */
-  user: z.string().optional(),
-  silent: z.boolean().optional(),
-  /** It took the place of one that had expired, which happens only once. */
-  isRestart: z.boolean().optional(),
-  /** The host that it started on, where the app has several. */
-  host: z.string().optional(),
-  /** With `providers`: the tag of the one session from another provider that it may end unasked, or the empty string. */
-  mayReplace: z.string().optional(),
-});
+const format1 = z.lazy(() =>
+  z.object({
+    state: z.string(),
+    nonce: z.string(),
+    verifier: z.string(),
+    returnTo: z.string(),
+    startedAt: z.number(),
+    maxAge: z.number().optional(),
+    acr: z.array(z.string()).optional(),
+    provider: z.string().optional(),
+    /** What the provider has asked to be sent as `claims`. */
+    challenge: z.string().optional(),
+    /** Parameters and scopes beyond those in the options. */
+    params: z.record(z.string(), z.string()).optional(),
+    scopes: z.array(z.string()).optional(),
+    /** It also asks for the scopes that the browser's session has. */
+    keepsScopes: z.boolean().optional(),
+    /** A hash of the `sub` who must sign in. */
+    user: z.string().optional(),
+    silent: z.boolean().optional(),
+    /** It took the place of one that had expired, which happens only once. */
+    isRestart: z.boolean().optional(),
+    /** The host that it started on, where the app has several. */
+    host: z.string().optional(),
+    /** With `providers`: the tag of the one session from another provider that it may end unasked, or the empty string. */
+    mayReplace: z.string().optional(),
+  }),
+);
 
 /** A sign-in that has started and not yet come back. */
 export type Attempt = z.output<typeof format1>;

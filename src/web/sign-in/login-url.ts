@@ -31,36 +31,40 @@ export interface LoginOptions {
 }
 
 /** Link format 1. Links never expire, so those of released versions must open: add only optional fields. */
-const linkShape = z.object({
-  params: z.record(z.string(), z.string()).optional(),
-  scopes: z.array(z.string()).optional(),
-  silent: z.boolean().optional(),
-  provider: z.string().optional(),
-  /** The host that it was made on, where the app has several. */
-  host: z.string().optional(),
-  /** A guard has made it, and `params` holds what the route requires. */
-  isStepUp: z.boolean().optional(),
-  /** What the provider has asked to be sent as `claims`. */
-  challenge: z.string().optional(),
-  /** The id of the session that the guard turned away. */
-  session: z.string().optional(),
-  /** The guard named no provider, so `provider` was taken from `session`. */
-  followsSession: z.boolean().optional(),
-  /**
-   * Another site led to the guarded page. The login route cannot see that where the page itself redirects, as a
-   * streamed page of Next.js does.
-   */
-  isFromElsewhere: z.boolean().optional(),
-});
+const linkShape = z.lazy(() =>
+  z.object({
+    params: z.record(z.string(), z.string()).optional(),
+    scopes: z.array(z.string()).optional(),
+    silent: z.boolean().optional(),
+    provider: z.string().optional(),
+    /** The host that it was made on, where the app has several. */
+    host: z.string().optional(),
+    /** A guard has made it, and `params` holds what the route requires. */
+    isStepUp: z.boolean().optional(),
+    /** What the provider has asked to be sent as `claims`. */
+    challenge: z.string().optional(),
+    /** The id of the session that the guard turned away. */
+    session: z.string().optional(),
+    /** The guard named no provider, so `provider` was taken from `session`. */
+    followsSession: z.boolean().optional(),
+    /**
+     * Another site led to the guarded page. The login route cannot see that where the page itself redirects, as a
+     * streamed page of Next.js does.
+     */
+    isFromElsewhere: z.boolean().optional(),
+  }),
+);
 /** Released versions sealed a guard's link in this shape, in `OLD_STEP_UP_PARAMETER`. Such links still open. */
-const stepUpShape = option.group(authenticationChecks);
-const optionsShape = option.group({
-  returnTo: z.string('must be a string').optional(),
-  params: parameters.default({}),
-  scopes: option.scopeList.default([]),
-  silent: option.flag.default(false),
-  provider: option.text.optional(),
-});
+const stepUpShape = z.lazy(() => option.group(authenticationChecks));
+const optionsShape = z.lazy(() =>
+  option.group({
+    returnTo: z.string('must be a string').optional(),
+    params: parameters.default({}),
+    scopes: option.scopeList.default([]),
+    silent: option.flag.default(false),
+    provider: option.text.optional(),
+  }),
+);
 
 /** What a guard requires of a sign-in: `maxAge`, `acr` or both. */
 export type StepUp = z.output<typeof stepUpShape>;

@@ -40,16 +40,18 @@ const method = option.text
   .transform((name) => name.toUpperCase())
   .refine((name) => /^(?!(TRACE|TRACK|CONNECT)$)[A-Z-]+$/.test(name), 'must be a method such as "GET"');
 
-const target = option.objectOr(
-  option.group({
-    url,
-    headers: option.list(headerName).default([]),
-    methods: option
-      .list(method)
-      .refine((names) => names.length > 0, 'must name a method')
-      .optional(),
-  }),
-  url.transform((given) => ({ url: given, headers: [], methods: undefined })),
+const target = z.lazy(() =>
+  option.objectOr(
+    option.group({
+      url,
+      headers: option.list(headerName).default([]),
+      methods: option
+        .list(method)
+        .refine((names) => names.length > 0, 'must name a method')
+        .optional(),
+    }),
+    url.transform((given) => ({ url: given, headers: [], methods: undefined })),
+  ),
 );
 const origin = option.url.refine((url) => url.href === `${url.origin}/`, 'must be an origin, with no path');
 
