@@ -1,14 +1,13 @@
 import { forOperator, LanyardError } from '../../errors.js';
-import { OFFLINE_ACCESS } from '../../provider/authorization.js';
 import type { SignIn } from '../../session/layer.js';
 import { digest } from '../../support/random.js';
 import type { Connection } from '../providers/connection.js';
-import type { ConnectionSettings } from '../providers/settings.js';
+import { admits, isHandlersRefusal } from '../providers/login-verdict.js';
 import type { Attempt } from '../sign-in/attempts.js';
+import { warnOfNoRefreshToken } from './no-refresh-token.js';
 
-const NO_REFRESH_TOKEN =
-  'The provider gave no refresh token, so API calls and checks will stop when the access token expires. Set refreshTokens: true. ' +
-  'Some providers also need authorizationParams: { prompt: "consent" }, as Google does beside the access_type that it adds.';
+const NOT_A_VERDICT =
+  'onLogin returned a Response or an Error, so the user was refused. Return false to refuse a user, and nothing to admit one. For a page of your own, use onError.';
 
 const NO_SID =
   '"logout.frontChannel" is on, but the ID token has no "sid", so no front-channel logout can find this session. Have the ' +
@@ -22,20 +21,6 @@ export const isAboutAccount = (error: unknown) => error instanceof LanyardError 
 function refuse(error: LanyardError): LanyardError {
   if (error.status < 500) refusals.add(error);
   return error;
-}
-
-function wantsRefreshToken({
-  refreshTokens,
-  apis,
-  scopes,
-  authorizationParams,
-}: ConnectionSettings): boolean {
-  return (
-    refreshTokens ||
-    apis.length > 0 ||
-    scopes.includes(OFFLINE_ACCESS) ||
-    'access_type' in authorizationParams
-  );
 }
 
 /**
@@ -61,10 +46,9 @@ export function admission(
     } catch (error) {
       throw refuse(forOperator(error instanceof LanyardError ? error : byApp(error), 'onLogin'));
     }
-    if (verdict !== undefined && !verdict) throw refuse(byApp());
+    if (isHandlersRefusal(verdict)) throw refuse(forOperator(byApp(), 'onLogin result', NOT_A_VERDICT));
+    if (!admits(verdict)) throw refuse(byApp());
     if (settings.logout.frontChannel && login.user.sid === undefined) provider.warnOnce('no_effect', NO_SID);
-    if (!hasRefreshToken && (needsRefreshToken || wantsRefreshToken(settings))) {
-      provider.emit({ type: 'warning', code: 'no_refresh_token', message: NO_REFRESH_TOKEN });
-    }
+    if (!hasRefreshToken) await warnOfNoRefreshToken(provider, settings, needsRefreshToken);
   };
 }

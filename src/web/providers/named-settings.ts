@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { LanyardError } from '../../errors.js';
 import * as option from '../../support/options.js';
 import { bothSchemas } from '../../support/schema.js';
+import { admits } from './login-verdict.js';
 import { type ConnectionSettings, connectionSettings, connectionShape } from './settings.js';
 
 export const PROVIDER_NAME = /^[a-z\d][\w.-]{0,63}$/i;
@@ -47,7 +48,7 @@ export function namedSettings(
         userinfoClaims: bothSchemas(own.userinfoClaims, userinfoClaims),
         async onLogin(login) {
           const verdict = await own.onLogin?.(login);
-          return verdict === undefined || verdict ? onLogin?.(login) : verdict;
+          return admits(verdict) ? onLogin?.(login) : verdict;
         },
       },
       { ...given, ...Object.fromEntries(inherited) },
