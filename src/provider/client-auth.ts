@@ -33,14 +33,15 @@ export interface Credentials {
  * HTTP Basic, as RFC 6749, 2.3.1 encodes it. openid-client's own also escapes `-._~`, which breaks providers that do
  * not decode the credentials.
  */
-function basic(clientId: string, clientSecret: string): ClientAuth {
+function basic(clientId: string, clientSecret: string, endpoint: EndpointName): ClientAuth {
   const encode = (text: string) =>
     encodeURIComponent(text).replace(
       /[!'()*]/g,
       (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`,
     );
   return (_server, _client, body, headers) => {
-    body.delete('client_id');
+    // In a pushed request it is a parameter of the sign-in (RFC 9126, 2.1). Elsewhere, some providers refuse it.
+    if (endpoint !== 'pushed_authorization_request_endpoint') body.delete('client_id');
     headers.set('authorization', `Basic ${btoa(`${encode(clientId)}:${encode(clientSecret)}`)}`);
   };
 }
@@ -87,7 +88,7 @@ export async function authenticate(
   const openid = await loadOpenid();
   if (clientAuth === 'none' || !clientSecret) return openid.None();
   return clientAuth === 'client_secret_basic'
-    ? basic(clientId, clientSecret)
+    ? basic(clientId, clientSecret, endpoint)
     : openid.ClientSecretPost(clientSecret);
 }
 

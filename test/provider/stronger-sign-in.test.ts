@@ -14,6 +14,13 @@ describe('pushed authorization requests, on oidc-provider', () => {
   test.each([
     ['on request', { options: { par: true } }],
     [
+      'with the secret sent by Basic',
+      {
+        client: { token_endpoint_auth_method: 'client_secret_basic' },
+        options: { par: true, clientAuth: 'client_secret_basic' },
+      },
+    ],
+    [
       'when the provider requires them',
       { features: { pushedAuthorizationRequests: { requirePushedAuthorizationRequests: true } } },
     ],
