@@ -1,8 +1,9 @@
 import request from 'supertest';
 import { expect, test } from 'vitest';
+import { serve } from '../support/http.js';
 import { queryOf } from '../support/site.js';
 import { importSnippet } from '../support/snippets.js';
-import { BASE_URL, world } from '../support/world.js';
+import { BASE_URL, SECRET, startMock, world } from '../support/world.js';
 
 test("the guide to devices lists and ends a user's own sessions, and nobody else's", async () => {
   const { auth, signIn } = await world();
@@ -52,4 +53,27 @@ test("a provider's dashboard can start a sign-in, and cannot choose the issuer o
   const { next } = await browser.request(`${login}?${query}`, { headers });
   expect([next.startsWith(mock.options.issuer), queryOf(next).login_hint]).toEqual([true, 'alice']);
   expect(await browser.signIn(next)).toMatchObject({ url: `${BASE_URL}/`, text: 'alice' });
+});
+
+test('the Eurofurence page signs in a user who has no registration, and not while registration is down', async () => {
+  const mock = await startMock({ profile: 'eurofurence' });
+  let status;
+  const { url } = await serve((_req, res) => res.writeHead(status).end('{ "ids": [7] }'));
+  const onMock = (code) =>
+    code
+      .replace('https://registration.example.org', url)
+      .replace(
+        'secret: process.env.SESSION_SECRET,',
+        `...${JSON.stringify({ ...mock.options, secret: SECRET })}, onEvent() {},`,
+      );
+  const { auth } = await importSnippet('docs/providers/eurofurence.md', 'badgeNumber', undefined, (code) => {
+    expect(onMock(code)).toContain(mock.options.issuer);
+    return onMock(code);
+  });
+  const dataWith = async (given) => {
+    status = given;
+    return (await auth.getSession(await mock.signIn(auth))).data;
+  };
+  expect([await dataWith(200), await dataWith(404)]).toEqual([{ badgeNumber: 7 }, {}]);
+  await expect(dataWith(503)).rejects.toThrow('503');
 });

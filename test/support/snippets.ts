@@ -27,8 +27,8 @@ export function snippets(page) {
 }
 
 /** The exports of the snippet on a page that holds this text. `auth` is what it gets from './auth.js'. */
-export async function importSnippet(page, text, auth?) {
-  const { code } = snippets(page).find((snippet) => snippet.code.includes(text));
+export async function importSnippet(page, text, auth?, edit = (code) => code) {
+  const code = edit(snippets(page).find((snippet) => snippet.code.includes(text)).code);
   const id = randomUUID();
   const file = join(ROOT, '.scratch', `snippet-${id}.ts`);
   mkdirSync(dirname(file), { recursive: true });
