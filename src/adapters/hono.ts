@@ -87,9 +87,12 @@ function correctErrorAnswer(c: Context, client?: Client): undefined {
   if (!(c.error instanceof LanyardError) || c.res.status !== 500) return;
   const { body, headers } = c.res;
   const answer = answerError(c.get(CORE_VARIABLE), c.get('auth'), requestInfoOf(c.req.raw), c.error, client);
+  if (c.error.code === 'login_required') return void replaceAnswer(c, answer);
   // The body may be the app's own error page.
-  if (c.error.code !== 'login_required') setAnswer(c, new Response(body, { status: answer.status, headers }));
-  else replaceAnswer(c, answer);
+  const corrected = new Response(body, { status: answer.status, headers });
+  const challenge = answer.headers.get('www-authenticate');
+  if (challenge) corrected.headers.set('www-authenticate', challenge);
+  setAnswer(c, corrected);
 }
 
 /** Serves the sign-in and logout routes, and sets `c.var.auth` on every other request. */

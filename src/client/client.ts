@@ -4,6 +4,7 @@
  * `private_key_jwt`.
  */
 
+import { tenantIssuers } from '../discovery/issuer.js';
 import type { Metadata } from '../discovery/metadata.js';
 import { hasCode, LanyardError, providerDetails } from '../errors.js';
 import { createEmitter, type Emit, timed } from '../events.js';
@@ -59,12 +60,19 @@ const EMITTER = Symbol.for('lanyard-oidc.emitter');
 export const emitterOf = (client: Client | undefined): Emit =>
   (client as { [EMITTER]?: Emit } | undefined)?.[EMITTER] ?? createEmitter();
 
+const TENANTS = Symbol.for('lanyard-oidc.tenants');
+
+/** The issuers at which a caller can get a token for this client, in the provider's own spelling. */
+export async function issuersOf(client: Client): Promise<string[]> {
+  return tenantIssuers((await client.metadata()).issuer, (client as { [TENANTS]?: string[] })[TENANTS]);
+}
+
 export function clientFor(provider: Provider): Client {
   const { settings } = provider;
   const introspector = new Introspector(provider);
   const exchange = new TokenExchange(provider, async (token) => {
     const said = async () => {
-      const info = await introspector.introspect(token).catch(() => undefined);
+      const info = await introspector.introspect(token, 'access_token').catch(() => undefined);
       return info?.active && info.exp !== undefined ? info.exp * 1000 : undefined;
     };
     return peekExpiry(token) ?? said();
@@ -75,7 +83,7 @@ export function clientFor(provider: Provider): Client {
     wanted: ReturnType<typeof readRequirements>,
   ): Promise<TokenInfo> {
     const emit = timed(provider.emit);
-    const info = await introspector.introspect(token).catch((error: unknown) => {
+    const info = await introspector.introspect(token, 'access_token').catch((error: unknown) => {
       // A guard answers these with a bare 503, so the operator hears of the cause here.
       if (error instanceof LanyardError && error.status >= 500)
         emit({ type: 'failure', operation: 'introspection', error });
@@ -126,7 +134,10 @@ export function clientFor(provider: Provider): Client {
     service: (options) => createService(provider, options),
     onBehalfOf: (token, options) => exchange.clientFor(revealAs(token, 'access_token'), options),
   };
-  return Object.defineProperty(client, EMITTER, { value: provider.emit });
+  return Object.defineProperties(client, {
+    [EMITTER]: { value: provider.emit },
+    [TENANTS]: { value: settings.tenants },
+  });
 }
 
 /** Checks the options and returns at once. The provider is first contacted when it is needed. */

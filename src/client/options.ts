@@ -48,6 +48,11 @@ export interface ClientOptions<Claims = object, Userinfo = object> {
   accessTokens?: 'introspect' | 'jwt';
   /** Your own rule for whether a verified or introspected token is an access token, in place of the profile's. Only `true` accepts. */
   isAccessToken?: (claims: Readonly<Record<string, unknown>>) => boolean;
+  /**
+   * Your own rule for whether a refused refresh means that the user must sign in again, in place of the profile's.
+   * `undefined` leaves it to the profile. `body` is the parsed JSON or form, or else empty.
+   */
+  isDeadGrant?: (refusal: { status: number; body: Readonly<Record<string, unknown>> }) => boolean | undefined;
   /** `bearer_secret` sends the client secret as a Bearer token to the introspection endpoint. */
   introspectionAuth?: 'client_auth' | 'bearer_secret';
   /** Reuse an active token's introspection for this long, at most 300. Revocation is late by as much. Default 0. */
@@ -100,6 +105,7 @@ export const clientShape = {
     'introspect',
   ),
   isAccessToken: option.callback<NonNullable<ClientOptions['isAccessToken']>>().optional(),
+  isDeadGrant: option.callback<NonNullable<ClientOptions['isDeadGrant']>>().optional(),
   introspectionAuth: option.orDefault(
     z.enum(['client_auth', 'bearer_secret'], 'must be "client_auth" or "bearer_secret"'),
     'client_auth',

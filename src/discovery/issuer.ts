@@ -46,9 +46,15 @@ export function checkDiscoveredIssuer(
   }
 }
 
+/** The discovered issuer, or each tenant's if it is a template. */
+export function tenantIssuers(discovered: string, tenants: readonly string[] = []): string[] {
+  return discovered.includes(TENANT)
+    ? tenants.map((tenant) => discovered.replace(TENANT, tenant))
+    : [discovered];
+}
+
 /** The exact values of `iss` that stand for the discovered issuer: for one tenant, or for any of several. */
-export function issuerNames(discovered: string, tenants: readonly string[] = []): string[] {
-  if (discovered.includes(TENANT)) return tenants.map((tenant) => discovered.replace(TENANT, tenant));
+export function issuerNames(discovered: string, tenants?: readonly string[]): string[] {
   const alias = aliasOf(discovered);
-  return alias ? [discovered, alias] : [discovered];
+  return alias ? [discovered, alias] : tenantIssuers(discovered, tenants);
 }

@@ -30,6 +30,15 @@ export interface PublishedKey {
   listings: Readonly<JWK>[];
 }
 
+/** RFC 7518, 3.3. jose verifies with no shorter key. */
+export const MIN_RSA_BITS = 2048;
+
+/** The bits of an RSA key that is too short. */
+export function sizeIfWeak({ key: { algorithm } }: PublishedKey): number | undefined {
+  const bits = 'modulusLength' in algorithm ? Number(algorithm.modulusLength) : MIN_RSA_BITS;
+  return bits < MIN_RSA_BITS ? bits : undefined;
+}
+
 const isSameKey = (one: JWK, other: JWK) => one.n === other.n && one.x === other.x && one.y === other.y;
 
 async function select(jwks: JWK[], alg: string): Promise<PublishedKey[]> {

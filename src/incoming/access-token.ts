@@ -126,7 +126,12 @@ export async function checkAccessToken(
   if (clients && !clients.some((client) => client === info.client_id)) {
     throw refuse('client_id', 'it was issued to a client that this API does not list');
   }
-  const missing = scopes.filter((scope) => !info.scopes.includes(scope));
+  let missing = scopes.filter((scope) => !info.scopes.includes(scope));
+  // A scope's short name does not say whose it is. The audience does.
+  if (missing.length > 0 && audiences.length > 0) {
+    const { scopeInToken } = await provider.profile();
+    missing = missing.filter((scope) => !info.scopes.includes(scopeInToken(scope)));
+  }
   if (missing.length > 0)
     throw new LanyardError('insufficient_scope', `The access token lacks the scope ${missing.join(', ')}.`);
   if (role && !(await provider.profile()).accessTokenRoles(info).some((held) => role.includes(held)))

@@ -14,6 +14,9 @@ export function checkTokenSize(token: string): void {
     throw new LanyardError('invalid_token', 'The token is larger than 16 KiB.');
 }
 
+/** An answer with no hint may be about a refresh token, and must not stand in for one with a hint. */
+const keyOf = (token: string, hint = '') => digest(token) + hint;
+
 /** Introspects, and with `introspectionCache` reuses the answers. */
 export class Introspector {
   readonly #provider: Provider;
@@ -24,17 +27,17 @@ export class Introspector {
     this.#provider = provider;
   }
 
-  async introspect(token: string): Promise<Introspection> {
+  async introspect(token: string, hint?: 'access_token'): Promise<Introspection> {
     checkTokenSize(token);
     const cacheMs = this.#provider.settings.introspectionCache * 1000;
     // With the cache off, concurrent calls are not shared either: a call that began before a revocation must not answer
     // a request that came after it.
-    if (cacheMs === 0) return introspect(this.#provider, token);
+    if (cacheMs === 0) return introspect(this.#provider, token, hint);
 
-    const key = digest(token);
+    const key = keyOf(token, hint);
     const askAndKeep = async () => {
       const until = Date.now() + cacheMs;
-      const info = await introspect(this.#provider, token);
+      const info = await introspect(this.#provider, token, hint);
       if (info.active) this.#cache.set(key, { info, expiresAt: Math.min(until, (info.exp ?? until) * 1000) });
       return info;
     };
@@ -42,6 +45,6 @@ export class Introspector {
   }
 
   forget(token: string): void {
-    this.#cache.delete(digest(token));
+    for (const hint of [undefined, 'access_token']) this.#cache.delete(keyOf(token, hint));
   }
 }

@@ -1,4 +1,5 @@
-import { LanyardError, providerDetails } from '../errors.js';
+import { forOperator, LanyardError, providerDetails } from '../errors.js';
+import { withChallenge } from '../provider/challenge.js';
 import { type GrantOptions, JWT_BEARER, requestGrant, TOKEN_EXCHANGE } from '../provider/grants.js';
 import type { Provider } from '../provider/provider.js';
 import { ExpiringMap } from '../support/expiring-map.js';
@@ -73,11 +74,13 @@ export class TokenExchange {
       }
       const { providerError } = result.error;
       if (result.outcome === 'failed' || providerError === 'invalid_scope') throw result.error;
-      throw new LanyardError(
+      const refusal = new LanyardError(
         'invalid_token',
         `The provider will not exchange this token (${result.reason}).`,
         providerDetails(result.error),
       );
+      // Only its words tell a dead token from a wrong set-up that was taken for one.
+      throw withChallenge(forOperator(refusal, 'exchange'), result.challenge);
     });
     const entry = {
       source: new TokenSource(token, provider.http.timeoutMs),

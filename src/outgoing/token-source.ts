@@ -98,7 +98,7 @@ export class TokenSource {
     if (!state.renewable) {
       throw new LanyardError(
         'login_required',
-        'The access token has expired and there is no refresh token. Sign in again; to avoid this, set refreshTokens: true, which asks for "offline_access" where the provider needs it.',
+        'The access token has expired and there is no refresh token. Sign in again. To avoid this, the sign-in must bring one: refreshTokens: true asks for it, with "offline_access" where needed, and the warning "no_refresh_token" says why none came.',
       );
     }
     if (now >= expiresAt) return this.#renew(state, this.#timeoutMs, signal);

@@ -1,5 +1,5 @@
 import { LanyardError } from '../errors.js';
-import { isProxyPage, lookupFailure, oauthError } from '../provider/failures.js';
+import { isProxyPage, lookupFailure, oauthError, refusesToken } from '../provider/failures.js';
 import type { Provider } from '../provider/provider.js';
 import { isObject } from '../support/schema.js';
 import { type Answer, isOutageStatus, outage, PROVIDER, retryIfReset } from '../transport/http.js';
@@ -10,7 +10,7 @@ import { toCall } from './call.js';
 import { isUnauthorized, type RefusesToken, retryingFetch, type Send } from './retrying-fetch.js';
 import type { TokenSource } from './token-source.js';
 
-/** Salesforce answers an expired token with 403. One that names a missing scope, or comes from a proxy, says no such thing. */
+/** Salesforce and Zitadel answer a dead token with 403. One that names a missing scope, or comes from a proxy, says no such thing. */
 function mayBeAboutToken(answer: Answer): boolean {
   const said = `${answer.headers.get('www-authenticate')} ${oauthError(answer)}`;
   return answer.status === 403 && !isProxyPage(answer) && !said.includes('insufficient_scope');
@@ -25,11 +25,15 @@ async function ask(provider: Provider, source: TokenSource): Promise<Answer> {
   const send: Send = (target, init) =>
     retryIfReset(async () => {
       const response = await http.send(PROVIDER, target, init, http.timeoutMs);
-      answers.set(response, await http.read(PROVIDER, url, response, http.timeoutMs, init));
+      const answer = await http.read(PROVIDER, url, response, http.timeoutMs, init);
+      const isRefusal = refusesToken(answer, await provider.profile());
+      answers.set(response, isRefusal ? { ...answer, ok: false, status: 401, text: '' } : answer);
       return response;
     });
-  const refuses: RefusesToken = (response, { access }) =>
-    isUnauthorized(response) || (access.expiresAt === undefined && mayBeAboutToken(answerOf(response)));
+  const refuses: RefusesToken = (response) => {
+    const answer = answerOf(response);
+    return isUnauthorized({ ...answer, body: null }) || mayBeAboutToken(answer);
+  };
   return answerOf(await retryingFetch(send, source, await toCall(url, { redirect: 'manual' }), { refuses }));
 }
 

@@ -15,6 +15,7 @@ import { b2c } from './vendors/b2c.js';
 import { cognito } from './vendors/cognito.js';
 import { dex } from './vendors/dex.js';
 import { entra } from './vendors/entra.js';
+import { gitea } from './vendors/gitea.js';
 import { google } from './vendors/google.js';
 import { hydra } from './vendors/hydra.js';
 import { keycloak } from './vendors/keycloak.js';
@@ -30,6 +31,7 @@ const VENDORS = {
   cognito,
   dex,
   entra,
+  gitea,
   google,
   hydra,
   keycloak,

@@ -1,14 +1,19 @@
 export type Fields = Readonly<Record<string, unknown>>;
 
-/** An answer of the token endpoint that gives no token. */
+/** `undefined` if nothing shows which it is. */
+export type TokenKind = 'access' | 'other' | undefined;
+
+/** An answer of the provider that does not give what was asked for. */
 export interface Refusal {
   status: number;
   /** Its `error`, or the empty string. */
   code: string;
   /** Its `error_description`. For matching only, since it may quote a token. */
   description: string;
-  /** It has no body at all. */
-  isEmpty: boolean;
+  /** Its body, trimmed. For matching only. */
+  text: string;
+  /** It has a `WWW-Authenticate` header. */
+  hasChallenge: boolean;
 }
 
 export interface Profile {
@@ -25,6 +30,8 @@ export interface Profile {
   issuerAliases?: Readonly<Record<string, string>>;
   /** What to tell the operator if the metadata names another issuer than the options do. */
   issuerHint?: string;
+  /** What to tell the operator if none of the published keys has signed a token. */
+  unknownKeyHint?: string;
   /** Whether a published key may verify a token with these claims. */
   keyFits(key: Fields, claims: Fields): boolean;
 
@@ -32,6 +39,8 @@ export interface Profile {
   offlineAccess: 'always' | 'never' | 'if listed';
   /** What it adds besides. Never `prompt`, which would show a page at every sign-in. */
   refreshTokenParams: Readonly<Record<string, string>>;
+  /** What to turn on at the provider, if no refresh token comes. */
+  refreshTokenHint?: string;
   /** For an app that lists `offline_access` itself. */
   offlineAccessWarning?: string;
   /** Of all the scopes that the app and its APIs need, those that one sign-in may ask for. */
@@ -56,13 +65,19 @@ export interface Profile {
   fixFor?(refusal: Refusal): string | undefined;
   /** One API's refresh may be refused with `claims`, which a new sign-in must then ask for. */
   sendsClaimsChallenges: boolean;
+  /** A refresh's ID token may have the nonce of the user's sign-in on another device. It is then passed over quietly. */
+  sharesNonce: boolean;
 
   /** The `iss` of its JWT access tokens, if that is not the issuer. */
   accessTokenIssuer?(metadata: Fields): string | undefined;
   /** Tells a signed access token from an ID token, where no header `typ` does. */
   isAccessJwt(claims: Fields): boolean;
-  /** The kind of an introspected token. `undefined` if the answer does not say. */
-  isAccessIntrospection(answer: Fields): boolean | undefined;
+  /** The kind that an introspection shows, or the unverified claims of the token that it is about. */
+  kindOf(fields: Fields): TokenKind;
+  /** An answer of introspection or userinfo that refuses the token, in another way than their specifications say. */
+  refusesToken(refusal: Refusal): boolean;
+  /** How an access token names a scope that was asked for by this name. */
+  scopeInToken(scope: string): string;
   accessTokenRoles(claims: Fields): readonly string[];
 
   /** The user's roles, among the claims of the ID token and userinfo. */
@@ -87,8 +102,8 @@ export interface Profile {
 
   /** The default of `logout.revoke`. */
   revokesAtLogout: boolean;
-  /** The end-session page takes a redirect that comes without `id_token_hint`. */
-  redirectsWithoutHint: boolean;
+  /** What the end-session page does without `id_token_hint`. */
+  logoutWithoutHint: 'works' | 'refuses a redirect' | 'fails';
 }
 
 /** A vendor's differences from `standard`. */

@@ -1,5 +1,5 @@
 import { isObject } from '../support/schema.js';
-import { asList } from '../transport/spelling.js';
+import { asList, asText } from '../transport/spelling.js';
 import type { Fields, Refusal } from './profile.js';
 
 /** What the specifications say, for profiles to build on. */
@@ -14,6 +14,24 @@ export const saysDeadGrant = ({ code }: Refusal) => NEEDS_SIGN_IN.includes(code)
 
 export const hasIdTokenClaims = ({ nonce, at_hash, c_hash }: Fields) =>
   (nonce ?? at_hash ?? c_hash) !== undefined;
+
+const kindNames = ({ token_use, token_type, typ }: Fields) =>
+  [token_use, token_type, typ].map((kind) => asText(kind) ?? '');
+
+export const namesOtherKind = (fields: Fields) =>
+  kindNames(fields).some((kind) => /refresh|offline|logout|(^|:)id(.?token)?$/i.test(kind));
+
+export const namesAccessToken = (fields: Fields) =>
+  kindNames(fields).some((kind) => /bearer|dpop|access/i.test(kind));
+
+/** RFC 8693, 2.2.2: a dead `subject_token` is `invalid_request`, like any other fault of the request. */
+export const saysDeadSubject = (refusal: Refusal) =>
+  saysDeadGrant(refusal) ||
+  (refusal.code === 'invalid_request' && /subject_token\b/.test(refusal.description));
+
+/** For scopes that are asked for under their API's address, as in `api://notes/read`, which tokens leave out. */
+export const withoutApiAddress = (scope: string) =>
+  scope.includes('://') ? scope.slice(scope.lastIndexOf('/') + 1) : scope;
 
 export const matches = (value: unknown, pattern: RegExp) => typeof value === 'string' && pattern.test(value);
 

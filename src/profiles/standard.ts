@@ -1,10 +1,10 @@
 import { asList, asText } from '../transport/spelling.js';
-import type { Fields, Profile, Refusal } from './profile.js';
-import { hasIdTokenClaims, matches, rolesIn } from './rules.js';
+import type { Fields, Profile, Refusal, TokenKind } from './profile.js';
+import { hasIdTokenClaims, matches, namesAccessToken, namesOtherKind, rolesIn } from './rules.js';
 
 /**
  * The profile of a provider that we do not know, and so the one place where Lanyard guesses. Each guess covers what
- * several providers have been seen to do. An app replaces them with `profile` or `isAccessToken`.
+ * several providers have been seen to do. An app replaces them with `profile`, `isAccessToken` or `isDeadGrant`.
  */
 
 /** Only these codes end a session. An error that we do not know must not sign anyone out. */
@@ -32,9 +32,9 @@ const ABOUT_GRANT = /token(?![ _](endpoint|request))|\b(code|grant|session|user|
 const blamesGrant = (words: string) =>
   ABOUT_GRANT.test(words) && !ABOUT_CLIENT.test(words) && !ABOUT_SET_UP.test(words);
 
-function isDeadGrant({ status, code, description, isEmpty }: Refusal): boolean {
+function isDeadGrant({ status, code, description, text }: Refusal): boolean {
   // Glewlwyd answers a dead grant with an empty 400.
-  if (status === 400 && isEmpty) return true;
+  if (status === 400 && text === '') return true;
   if (code === 'invalid_grant') return true;
   // LemonLDAP gives no reason.
   if (code === 'invalid_request') return status === 400 && (!description || blamesGrant(description));
@@ -45,10 +45,12 @@ function isDeadGrant({ status, code, description, isEmpty }: Refusal): boolean {
   );
 }
 
+const ACCESS = /^access(_token)?$/;
+
 /** A token must show that it is an access token, in a way that no known provider's ID tokens do. */
 function isAccessJwt(claims: Fields): boolean {
   if (claims.typ !== undefined) return matches(claims.typ, /^(bearer|dpop)$/i);
-  if (claims.token_use !== undefined) return matches(claims.token_use, /^access(_token)?$/);
+  if (claims.token_use !== undefined) return matches(claims.token_use, ACCESS);
   if (hasIdTokenClaims(claims)) return false;
   if (asList(claims.scp) || (claims.appid ?? claims.azpacr) !== undefined || claims.idtyp === 'app')
     return true;
@@ -61,11 +63,16 @@ function isAccessJwt(claims: Fields): boolean {
   );
 }
 
-function isAccessIntrospection({ token_use, token_type, typ }: Fields): boolean | undefined {
-  if (token_use !== undefined && token_use !== 'access_token') return false;
-  const kinds = [token_use, token_type, typ].map((kind) => asText(kind) ?? '');
-  if (kinds.some((kind) => /refresh|offline|logout|(^|:)id(.?token)?$/i.test(kind))) return false;
-  return kinds.some((kind) => /bearer|dpop|access/i.test(kind)) || undefined;
+function kindOf(fields: Fields): TokenKind {
+  const { token_use, tt, at_hash, c_hash, nonce, azp, aud, scope, scp } = fields;
+  if (namesOtherKind(fields) || (token_use !== undefined && !matches(token_use, ACCESS))) return 'other';
+  // `tt` is how Gitea marks a refresh token. No access token holds its own hash.
+  if (tt === 1 || (at_hash ?? c_hash) !== undefined) return 'other';
+  // Some access tokens repeat the nonce, so their name counts first.
+  if (namesAccessToken(fields)) return 'access';
+  // The ID token of a refresh may have no nonce. It is for the client that it names, and grants no scope.
+  const isForItsClient = asList(aud)?.some((each) => each === azp) && (scope ?? scp) === undefined;
+  return nonce !== undefined || isForItsClient ? 'other' : undefined;
 }
 
 export const standard: Profile = {
@@ -83,9 +90,13 @@ export const standard: Profile = {
   isDeadGrant,
   blamesClient: ABOUT_CLIENT,
   sendsClaimsChallenges: false,
+  sharesNonce: false,
 
   isAccessJwt,
-  isAccessIntrospection,
+  kindOf,
+  // What oidc-provider's introspection says of any JWT.
+  refusesToken: ({ status, code }) => status === 400 && code === 'unsupported_token_type',
+  scopeInToken: (scope) => scope,
   accessTokenRoles: rolesIn('roles'),
 
   userRoles: rolesIn('roles', 'groups'),
@@ -98,5 +109,5 @@ export const standard: Profile = {
   exchangeGrant: 'token-exchange',
 
   revokesAtLogout: true,
-  redirectsWithoutHint: false,
+  logoutWithoutHint: 'refuses a redirect',
 };

@@ -10,7 +10,7 @@ const MAX_HINT_LENGTH = 6 * KIB;
 /** Hydra refuses the whole logout if it gets one of these without a hint. */
 const NEEDS_HINT = ['post_logout_redirect_uri', 'state'];
 
-/** RP-Initiated Logout 1.0. `undefined` if the provider has no such page. */
+/** RP-Initiated Logout 1.0. `undefined` if the provider has no such page, or it would only show an error. */
 export async function endSessionUrl(
   provider: Provider,
   idToken: IdToken | undefined,
@@ -20,10 +20,11 @@ export async function endSessionUrl(
   if (!metadata.end_session_endpoint) return undefined;
   const query = new URLSearchParams(parameters);
   const hint = idToken?.reveal();
+  const { logoutWithoutHint } = await provider.profile();
   if (hint && hint.length <= MAX_HINT_LENGTH) query.set('id_token_hint', hint);
+  else if (logoutWithoutHint === 'fails') return undefined;
   // Ending the session matters more than where the user lands.
-  else if (!(await provider.profile()).redirectsWithoutHint)
-    for (const name of NEEDS_HINT) query.delete(name);
+  else if (logoutWithoutHint === 'refuses a redirect') for (const name of NEEDS_HINT) query.delete(name);
   const openid = await loadOpenid();
   return openid.buildEndSessionUrl(await configure(provider, ['end_session_endpoint']), query);
 }

@@ -2,7 +2,7 @@ import { LanyardError } from '../errors.js';
 import type { Profile, Refusal } from '../profiles/profile.js';
 import { isObject } from '../support/schema.js';
 import type { Outcome } from '../support/throttle/circuit-breaker.js';
-import { type Answer, isOutageStatus, outage } from '../transport/http.js';
+import { type Answer, isHtml, isOutageStatus, outage } from '../transport/http.js';
 import { asText } from '../transport/spelling.js';
 import { describeUrl } from '../transport/urls.js';
 
@@ -14,10 +14,11 @@ const PREAMBLE = /^The request is missing a required parameter, .*?malformed\./;
 
 /** An answer as a profile judges it. */
 function refusalOf(answer: Answer): Refusal {
-  const { json, status, text } = answer;
+  const { json, status, text, headers } = answer;
   const words = isObject(json) ? [json.error_description, json.error_hint] : [];
   const description = words.map(asText).join(' ').slice(0, 1000).replace(PREAMBLE, '').trim();
-  return { status, code: oauthError(answer) ?? '', description, isEmpty: text.trim() === '' };
+  const hasChallenge = headers.has('www-authenticate');
+  return { status, code: oauthError(answer) ?? '', description, text: text.trim(), hasChallenge };
 }
 
 /** The answer's error code. */
@@ -43,6 +44,16 @@ export function isDead(answer: Answer, rule: Profile['isDeadGrant']): boolean {
   return [200, 400, 401, 403].includes(answer.status) && rule(refusalOf(answer));
 }
 
+/** Whether introspection or userinfo has refused the token, in its vendor's own way. */
+export const refusesToken = (answer: Answer, profile: Profile) => profile.refusesToken(refusalOf(answer));
+
+/** Whether an answer plainly says nothing of the request: the provider is down, or a web page stands in its place. */
+export function isOutage(answer: Answer): boolean {
+  const { status } = answer;
+  const isRedirect = status >= 300 && status < 400;
+  return isOutageStatus(status) || OUTAGE.has(oauthError(answer) ?? '') || isRedirect || isHtml(answer);
+}
+
 /** A 400 that does not say what is wrong, so it may be about the client as well as about the token. */
 export function isBareRefusal(answer: Answer): boolean {
   const { status, code, description } = refusalOf(answer);
@@ -53,9 +64,10 @@ export function isBareRefusal(answer: Answer): boolean {
  * Whether an answer seems to come from a proxy, and not from the provider. Text that is not JSON does, except for a 401
  * or 403 in plain words, as some providers send.
  */
-export function isProxyPage({ json, text, status }: Answer): boolean {
+export function isProxyPage(answer: Answer): boolean {
+  const { json, text, status } = answer;
   if (json !== undefined || text.trim() === '') return false;
-  return (status !== 401 && status !== 403) || text.trimStart().startsWith('<');
+  return (status !== 401 && status !== 403) || isHtml(answer);
 }
 
 export function isBadClient(answer: Answer, profile: Profile): boolean {
@@ -63,6 +75,7 @@ export function isBadClient(answer: Answer, profile: Profile): boolean {
   if (answer.ok && !code) return false;
   if (isOutageStatus(answer.status) || OUTAGE.has(code ?? '') || isDead(answer, profile.isDeadGrant))
     return false;
+  if (refusesToken(answer, profile) || profile.fixFor?.(refusalOf(answer))) return false;
   if (answer.status === 401 || profile.blamesClient.test(refusalOf(answer).description)) return true;
   return code ? BAD_CLIENT.has(code) : answer.status === 403;
 }

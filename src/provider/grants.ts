@@ -7,6 +7,7 @@ import { AccessToken, IdToken, RefreshToken } from '../tokens/tokens.js';
 import { parseJson } from '../transport/body.js';
 import type { Answer } from '../transport/http.js';
 import { asNumber, asText, asWords } from '../transport/spelling.js';
+import { appSaysDead } from './dead-grant-option.js';
 import { type DpopKey, dpopHandle } from './dpop.js';
 import { describeAnswer, isDead, oauthError, outcomeOf, providerFailure } from './failures.js';
 import type { Provider } from './provider.js';
@@ -48,10 +49,13 @@ export type GrantResult =
   /** Even an unusable answer may carry the rotated refresh token, which must not be lost. */
   | { outcome: 'failed'; error: LanyardError; refreshToken?: RefreshToken };
 
-/** RFC 6749, A.12 and A.17. Anything else could not be sent in a header. */
+const VISIBLE_OR_SPACE = /^[\x20-\x7e]+$/;
+
+/** RFC 6749, A.12 and A.17: a space is part of a token. A line break at either end is not, and could not be sent. */
 function tokenText(value: unknown): string | undefined {
-  const text = asText(value)?.trim();
-  return text && /^[\x20-\x7e]+$/.test(text) ? text : undefined;
+  const text = asText(value);
+  if (!text?.trim()) return undefined;
+  return [text, text.trim()].find((each) => VISIBLE_OR_SPACE.test(each));
 }
 
 function lifetime(expiresIn: number | undefined): Omit<Access, 'token'> {
@@ -77,14 +81,23 @@ function challengeIn({ json }: Answer): string | undefined {
   return text && text.length <= MAX_CHALLENGE_LENGTH ? text : undefined;
 }
 
-function readRefusal(answer: Answer, type: GrantType, profile: Profile): GrantResult {
+/** `verdict` is the app's, on whether the grant is dead. */
+function readRefusal(
+  answer: Answer,
+  type: GrantType,
+  profile: Profile,
+  verdict: boolean | undefined,
+): GrantResult {
   const error = providerFailure(answer, profile);
   const isExchange = type === TOKEN_EXCHANGE || type === JWT_BEARER;
-  if (!isDead(answer, (isExchange && profile.isDeadSubject) || profile.isDeadGrant))
+  if (!(verdict ?? isDead(answer, (isExchange && profile.isDeadSubject) || profile.isDeadGrant)))
     return { outcome: 'failed', error };
   const challenge = profile.sendsClaimsChallenges ? challengeIn(answer) : undefined;
   return { outcome: 'dead', reason: describeAnswer(answer), error, challenge };
 }
+
+const hasTokens = ({ ok, json }: Answer) =>
+  ok && isObject(json) && Boolean(json.access_token || json.refresh_token);
 
 /** `undefined` for a refusal. */
 function readTokens(answer: Answer, expectedType: 'bearer' | 'dpop'): GrantResult | undefined {
@@ -137,12 +150,16 @@ export async function requestGrant(
   const timeoutMs = Math.max(provider.http.timeoutMs, type === 'refresh_token' ? REFRESH_TIMEOUT_MS : 0);
   const request: Build = async (config, openid) =>
     openid.genericGrantRequest(config, type, parameters, { DPoP: dpopKey && (await dpopHandle(dpopKey)) });
-  const result = await callProvider(provider, ['token_endpoint'], request, { timeoutMs, beforeSend })
-    .then(
-      async (answer) =>
-        readTokens(answer, dpopKey ? 'dpop' : 'bearer') ??
-        readRefusal(answer, type, await provider.profile()),
-    )
+  const appsVerdict = (answer: Answer) =>
+    type === 'refresh_token' && !hasTokens(answer) ? appSaysDead(provider, answer) : undefined;
+  const read = async (answer: Answer) => {
+    const verdict = appsVerdict(answer);
+    const tokens = verdict ? undefined : readTokens(answer, dpopKey ? 'dpop' : 'bearer');
+    return tokens ?? readRefusal(answer, type, await provider.profile(), verdict);
+  };
+  const options = { timeoutMs, beforeSend, isDead: appsVerdict };
+  const result = await callProvider(provider, ['token_endpoint'], request, options)
+    .then(read)
     .catch((error: unknown): GrantResult => {
       if (error instanceof LanyardError) return { outcome: 'failed', error };
       permit.release();

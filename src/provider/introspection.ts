@@ -3,7 +3,7 @@ import { isObject } from '../support/schema.js';
 import { outage, retryIfReset } from '../transport/http.js';
 import { asList, asNumber, asText, asWords, withoutNulls } from '../transport/spelling.js';
 import { bearerSecret } from './client-auth.js';
-import { lookupFailure, oauthError } from './failures.js';
+import { lookupFailure, refusesToken } from './failures.js';
 import type { Provider } from './provider.js';
 import { type Build, callProvider } from './request.js';
 
@@ -35,16 +35,22 @@ function readTime(body: Record<string, unknown>, name: string): number | undefin
   );
 }
 
-export async function introspect(provider: Provider, token: string): Promise<Introspection> {
+/** Some providers look only among the kind of token that `hint` names. */
+export async function introspect(
+  provider: Provider,
+  token: string,
+  hint?: 'access_token',
+): Promise<Introspection> {
   const { settings } = provider;
   const auth = settings.introspectionAuth === 'bearer_secret' ? bearerSecret(settings) : undefined;
-  const request: Build = (config, openid) => openid.tokenIntrospection(config, token);
+  const request: Build = (config, openid) =>
+    openid.tokenIntrospection(config, token, hint && { token_type_hint: hint });
   const answer = await retryIfReset(() =>
     callProvider(provider, ['introspection_endpoint'], request, { auth }),
   );
-  // What oidc-provider says of any JWT.
-  if (answer.status === 400 && oauthError(answer) === 'unsupported_token_type') return { active: false };
-  if (!answer.ok) throw lookupFailure(answer, await provider.profile());
+  const profile = await provider.profile();
+  if (refusesToken(answer, profile)) return { active: false };
+  if (!answer.ok) throw lookupFailure(answer, profile);
 
   const body = isObject(answer.json) ? answer.json : {};
   if (body.active === false || body.active === 'false') return { active: false };

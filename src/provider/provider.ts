@@ -27,6 +27,7 @@ export interface ProviderSettings extends DiscoverySettings, Credentials {
   /** The one that the app has named, or that the issuer leaves no doubt of. */
   profile: Profile | undefined;
   isAccessToken?: (claims: Claims) => unknown;
+  isDeadGrant?: (refusal: { status: number; body: Claims }) => unknown;
   /** Warnings of options that guard something and have no value. */
   unset: string[];
   algorithms?: readonly string[];

@@ -16,6 +16,8 @@ export interface CallOptions {
   timeoutMs?: number;
   /** The last step before each request leaves. If it rejects, none does. */
   beforeSend?: () => Promise<void>;
+  /** The app's verdict on an answer that the profile may take for a refusal of the client. */
+  isDead?: (answer: Answer) => boolean | undefined;
 }
 
 /** An openid-client configuration for one use. It knows only the named endpoints, which pass our own https check. */
@@ -82,6 +84,6 @@ export async function callProvider(
   const sendBy = async (method: AuthMethod) =>
     send(provider, names, request, await authenticate(settings, method, metadata, names[0]), options);
   return settings.clientAuth === 'client_secret'
-    ? secretMethods.negotiate(names[0], metadata, await provider.profile(), sendBy)
+    ? secretMethods.negotiate(names[0], metadata, await provider.profile(), sendBy, options.isDead)
     : sendBy(settings.clientAuth);
 }

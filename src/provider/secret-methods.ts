@@ -34,6 +34,7 @@ export class SecretMethods {
     metadata: Metadata,
     profile: Profile,
     send: (method: SecretMethod) => Promise<Answer>,
+    appSaysDead?: (answer: Answer) => boolean | undefined,
   ): Promise<Answer> {
     const wasProven = this.#proven.has(endpoint);
     const attempt = async (method: SecretMethod) => {
@@ -54,7 +55,7 @@ export class SecretMethods {
     // Some providers answer the wrong method with a bare 400, just as others answer a dead grant.
     if (!isRefused && !isBareRefusal(first)) return first;
     const second = await attempt(otherMethod(method));
-    if (!isRefused) return second;
+    if (!isRefused || appSaysDead?.(second)) return second;
     const isBadRequest = oauthError(second) === 'invalid_request' && !isDead(second, profile.isDeadGrant);
     // The first method was refused. If the second answer is vague too, give the first, so that a wrong secret is not
     // taken for a dead grant.

@@ -28,7 +28,6 @@ import { Keyspace, nameIn } from './records/keyspace.js';
 import { Records } from './records/records.js';
 import type { Storage } from './records/storage.js';
 import { Backoffs } from './refresh/backoff.js';
-import { challengeOf } from './refresh/challenge.js';
 import { RefreshCoordinator } from './refresh/coordinator.js';
 import { RefreshLoopGuard } from './refresh/loop-guard.js';
 import { RefreshOutcomes } from './refresh/outcomes.js';
@@ -41,7 +40,7 @@ import { completeSignIn, type PendingUser, type SignIn } from './sign-in/complet
 import { type Redemption, redeemOnce } from './sign-in/redeem-once.js';
 
 export type { BrowserSealer, Ended, ForwardLogout, Health, PendingUser, Sessions, SignIn };
-export { awaitRevocations, challengeOf, LOGOUT_WAIT_MS, nameIn };
+export { awaitRevocations, LOGOUT_WAIT_MS, nameIn };
 
 export interface LayerSettings {
   /** The provider's name, where the app has several. */

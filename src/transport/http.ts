@@ -198,14 +198,18 @@ export function isOutageStatus(status: number): boolean {
   return status >= 500 || status === 429 || status === 408;
 }
 
-export function outage(
-  { url, status, headers, providerMessage }: Answer,
-  detail = '',
-  providerError?: string,
-): LanyardError {
+export const isHtml = ({ text }: Answer) => text.trimStart().startsWith('<');
+
+const BLOCKED =
+  'That is an HTML page, so something in front of the provider has answered, such as a bot check or a firewall. ' +
+  "Have it let this server's requests through.";
+
+export function outage(answer: Answer, detail = '', providerError?: string): LanyardError {
+  const { url, status, headers, providerMessage } = answer;
+  const fix = (status === 401 || status === 403) && isHtml(answer) ? BLOCKED : 'Try again later.';
   return new LanyardError(
     'provider_unavailable',
-    `The provider answered HTTP ${status}${detail} at ${describeUrl(url)}. Try again later.`,
+    `The provider answered HTTP ${status}${detail} at ${describeUrl(url)}. ${fix}`,
     { upstreamStatus: status, retryAfter: retryAfter(headers), providerError, providerMessage },
   );
 }

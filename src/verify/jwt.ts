@@ -10,7 +10,7 @@ import { isObject } from '../support/schema.js';
 import { parseJson } from '../transport/body.js';
 import { asText } from '../transport/spelling.js';
 import { type Claims, normaliseClaims } from './claims.js';
-import { readHeader, signedPayload } from './signature.js';
+import { readHeader, signedPayload, whyUnsigned } from './signature.js';
 import type { Refuse, Trust } from './trust.js';
 
 const CLOCK_HINT = 'if it is new, check the clocks or "clockTolerance"';
@@ -57,7 +57,7 @@ export async function verifySigned(
 ) {
   const header = await readHeader(jwt, refuse);
   const signed = await signedPayload(trust, jwt, header, fromProvider, refuse);
-  if (!signed) throw refuse('signature', "none of the provider's keys made it");
+  if (!signed) throw refuse('signature', await whyUnsigned(trust, header));
   const claims = readClaims(signed.payload, refuse);
   checkIssuer(issuer ?? (await trust.discovery.metadata()).issuer, trust, claims, refuse);
   const { keyFits } = await trust.profile();
@@ -80,8 +80,12 @@ export async function verifyJwt(trust: Trust, jwt: string, fromProvider: boolean
   return { claims, audiences, iat: checkTimes(claims, trust.clockTolerance, refuse), type: header.typ };
 }
 
-/** A JWT's payload with no check at all, or `{}`. It is on the path of every request, where jose's decoder is slower. */
-export function peekPayload(jwt: string): Claims {
-  const payload = parseJson(Buffer.from(jwt.split('.', 2)[1] ?? '', 'base64url').toString());
-  return isObject(payload) ? payload : {};
+function peek(part = ''): Claims {
+  const fields = parseJson(Buffer.from(part, 'base64url').toString());
+  return isObject(fields) ? fields : {};
 }
+
+/** A JWT's payload with no check at all, or `{}`. It is on the path of every request, where jose's decoder is slower. */
+export const peekPayload = (jwt: string) => peek(jwt.split('.', 2)[1]);
+
+export const peekHeader = (jwt: string) => peek(jwt.split('.', 1)[0]);

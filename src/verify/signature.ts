@@ -1,5 +1,5 @@
 import type { JWSHeaderParameters } from 'jose';
-import type { PublishedKey } from '../discovery/keys.js';
+import { MIN_RSA_BITS, type PublishedKey, sizeIfWeak } from '../discovery/keys.js';
 import { loadJose } from '../support/jose.js';
 import { KIB } from '../transport/body.js';
 import { asText } from '../transport/spelling.js';
@@ -84,4 +84,17 @@ export async function signedPayload(
   if (fromProvider) return tryKeys(jwt, await (await trust.keys.refetch()).matching(alg));
   const latest = await trust.keys.refetchSparingly();
   return latest === known ? undefined : tryKeys(jwt, await latest.matching(alg, kid));
+}
+
+/** The reason to give where `signedPayload` has found no key. */
+export async function whyUnsigned(trust: Trust, header: JWSHeaderParameters): Promise<string> {
+  const unknown = "none of the provider's keys made it";
+  const [alg = '', kid] = [asText(header.alg), asText(header.kid)];
+  if (!ASYMMETRIC_ALGORITHMS.includes(alg)) return unknown;
+  const keys = await (await trust.keys.current()).matching(alg, kid);
+  const bits = keys.map(sizeIfWeak).find(Boolean);
+  if (bits)
+    return `the provider's RSA key has ${bits} bits, and ${MIN_RSA_BITS} are needed; give the provider a longer one`;
+  const { unknownKeyHint } = await trust.profile();
+  return unknownKeyHint ? `${unknown}; ${unknownKeyHint}` : unknown;
 }

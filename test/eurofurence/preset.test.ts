@@ -159,7 +159,11 @@ describe('introspection', () => {
     const requests = watchRequests(mock, 'introspect');
     const verify = (token) => auth.client.verifyAccessToken(token, { audience: AUDIENCE });
     expect((await verify(issued[0].access_token)).sub).toBe(FOX.sub);
-    expect(requests[0].form).toEqual({ token: issued[0].access_token, client_id: 'mock-client' });
+    expect(requests[0].form).toEqual({
+      token: issued[0].access_token,
+      client_id: 'mock-client',
+      token_type_hint: 'access_token',
+    });
     expect(requests[0].headers.authorization).toBe('Bearer mock-client-secret');
     expect((await auth.client.introspect(issued[0].refresh_token)).active).toBe(true);
     await expect(verify(issued[0].refresh_token)).rejects.toThrow('"token_use" check');

@@ -1,3 +1,4 @@
+import { requireToken, resourceMetadata } from 'lanyard-oidc/fetch';
 import { describe, expect, test } from 'vitest';
 import { advance, epoch } from '../support/time.js';
 import { BASE_URL, failure } from '../support/world.js';
@@ -118,4 +119,39 @@ test('an app-only token with no roles passes an audience check, and requireToken
   const token = (await client.service({ scopes: 'api://orders/.default', apis: API }).accessToken()).reveal();
   expect(await statusFor(client, { audience: ORDERS }, token)).toBe(200);
   expect(await statusFor(client, { audience: ORDERS, role: 'admin' }, token)).toBe(403);
+});
+
+test("a guard that asks for a scope's full name takes the token that has its short one, and names the full one", async () => {
+  const app = appOn(entra, { scopes: 'openid api://orders/use' });
+  await app.signIn();
+  const [client, { access_token }] = [app.client({ accessTokens: 'jwt' }), app.provider.issued[0]];
+  expect(await statusFor(client, { audience: ORDERS, scopes: 'api://orders/use' }, access_token)).toBe(200);
+  // With no audience, the short name could be any API's.
+  expect(await statusFor(client, { clients: CLIENT_ID, scopes: 'api://mail/use' }, access_token)).toBe(403);
+  const guarded = requireToken(
+    client,
+    { audience: ORDERS, scopes: 'api://orders/admin' },
+    () => new Response(),
+  );
+  const { status, headers } = await guarded(
+    new Request(API, { headers: { authorization: `Bearer ${access_token}` } }),
+  );
+  expect([status, headers.get('www-authenticate')]).toEqual([
+    403,
+    expect.stringContaining('scope="api://orders/admin"'),
+  ]);
+});
+
+test("resourceMetadata names each tenant's issuer", async () => {
+  const metadata = { ...entra.metadata, issuer: `${HOST}/{tenantid}/v2.0` };
+  const tenants = [TENANT, 'second'];
+  const client = appOn({ ...entra, issuer: `${HOST}/organizations/v2.0`, metadata }, { tenants }).client({
+    tenants,
+  });
+  const answer = await resourceMetadata(client, { resource: API })(
+    new Request(`${API}/.well-known/oauth-protected-resource`),
+  );
+  expect((await answer.json()).authorization_servers).toEqual(
+    tenants.map((tenant) => `${HOST}/${tenant}/v2.0`),
+  );
 });

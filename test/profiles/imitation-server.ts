@@ -20,7 +20,8 @@ export const sign = (claims, header = {}, key = privateKey) =>
  *
  * An imitation has `issuer`, `metadata` (whose addresses may be relative to the issuer), `idToken(context)` and the
  * refusals `deadGrant` and `wrongSecret`. A refusal is `[status, error, description, further fields]`. The rest is
- * optional, and its defaults are below. Without `accessToken(context)`, access tokens are opaque.
+ * optional, and its defaults are below. Without `accessToken(context)`, access tokens are opaque, and likewise
+ * `refreshToken(context)`.
  */
 export function imitate(imitation) {
   const vendor = {
@@ -116,7 +117,7 @@ export function imitate(imitation) {
       keep('id', body.id_token, idClaims);
       if (refreshed ? vendor.rotates : vendor.givesRefreshToken(grant)) {
         known.delete(form.refresh_token);
-        body.refresh_token = randomUUID();
+        body.refresh_token = vendor.refreshToken ? await sign(vendor.refreshToken(context)) : randomUUID();
         keep('refresh', body.refresh_token);
       }
     }
@@ -126,7 +127,7 @@ export function imitate(imitation) {
 
   function introspect({ form }) {
     const entry = live(form.token);
-    const answer = entry && vendor.introspect(entry);
+    const answer = entry && vendor.introspect(entry, form);
     return Response.json(answer ? { active: true, ...entry.common, ...answer } : { active: false });
   }
 

@@ -12,6 +12,7 @@ import { B2C_API, b2c } from './imitations/b2c.js';
 import { cognito } from './imitations/cognito.js';
 import { dex } from './imitations/dex.js';
 import { entra, ORDERS } from './imitations/entra.js';
+import { gitea } from './imitations/gitea.js';
 import { google } from './imitations/google.js';
 import { hydra } from './imitations/hydra.js';
 import { keycloak } from './imitations/keycloak.js';
@@ -56,6 +57,7 @@ const ROWS = {
     api: { audience: ORDERS },
     roles: true,
   },
+  gitea: { imitation: gitea },
   google: { imitation: google, keepsGrant: true },
   hydra: { imitation: hydra, options: { audience: 'orders' }, api: { audience: 'orders' } },
   keycloak: { imitation: keycloak, api: { audience: 'orders' }, roles: true },

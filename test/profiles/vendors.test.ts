@@ -2,11 +2,12 @@ import { generateKeyPairSync } from 'node:crypto';
 import { decodeJwt } from 'jose';
 import { describe, expect, test } from 'vitest';
 import { epoch } from '../support/time.js';
-import { failure } from '../support/world.js';
+import { BASE_URL, failure, signedIn, world } from '../support/world.js';
 import { appOn, statusFor } from './app.js';
 import { CLIENT_ID, sign } from './imitation-server.js';
 import { authentik } from './imitations/authentik.js';
 import { B2C_API, b2c } from './imitations/b2c.js';
+import { okta } from './imitations/okta.js';
 import { standard } from './imitations/standard.js';
 
 describe('B2C', () => {
@@ -76,4 +77,48 @@ describe("Authelia's signed userinfo", () => {
     const session = await appOn(authelia(changes, key)).signIn();
     expect((await failure(session.userinfo())).name).toBe('LanyardError');
   });
+});
+
+describe("the userinfo of Zitadel's library, which answers a revoked token with 403", () => {
+  async function revoked(options = {}) {
+    const made = await signedIn(options);
+    made.mock.intercept('userinfo', async (_request, next) => {
+      const response = await next();
+      return response.ok ? response : Response.json({}, { status: 403 });
+    });
+    made.mock.revokeGrants();
+    return made;
+  }
+
+  test.each([
+    ['userinfo', {}],
+    ['revalidate', { claimsFrom: 'userinfo' }],
+  ])('has %s() refresh once, and then ask for a sign-in', async (method, options) => {
+    const { session, mock, auth, cookie } = await revoked(options);
+    expect((await failure(session[method]())).code).toBe('login_required');
+    expect([mock.calls.refresh, await auth.getSession(cookie)]).toEqual([1, undefined]);
+  });
+
+  test('a 403 that a new token does not cure costs one refresh, and ends nothing', async () => {
+    const { session, mock } = await signedIn();
+    mock.fail('userinfo', { status: 403, body: {} });
+    for (let i = 0; i < 5; i++) expect((await failure(session.userinfo())).code).toBe('insufficient_scope');
+    expect(mock.calls.refresh).toBe(1);
+  });
+});
+
+test("on Okta, a logout goes to the provider's page only with a hint", async () => {
+  const { browser, signIn } = appOn(okta);
+  await signIn();
+  const logout = () =>
+    browser.go(`${BASE_URL}/auth/logout`, { method: 'POST', headers: { origin: BASE_URL } });
+  expect([(await logout()).text, (await logout()).text]).toEqual(['Signed out', 'Home']);
+});
+
+test('a provider that cannot revoke this kind of token costs one warning, and no failure', async () => {
+  const { mock, signIn, auth, events } = await world();
+  mock.fail('revoke', { status: 400, body: { error: 'unsupported_token_type' } });
+  for (const sub of ['alice', 'bob']) await (await signIn(sub)).session.end();
+  await auth.close();
+  expect(events.filter(({ type }) => /warning|failure/.test(type))).toMatchObject([{ code: 'not_revoked' }]);
 });

@@ -8,6 +8,7 @@ import {
   clientWorld,
   editIdToken,
   editJson,
+  failure,
   idClaims,
   logoutToken,
   signedIn,
@@ -115,6 +116,18 @@ describe('token responses', () => {
     expect((await (await signIn()).session.accessToken()).reveal()).toBe(access_token);
     expect(mock.calls.refresh).toBe(0);
   });
+
+  test.each(['ends in a space ', ' begins with one'])(
+    'a refresh token that %j is sent as it came',
+    async (refresh_token) => {
+      const { mock, signIn } = await world();
+      editJson(mock, 'token', { refresh_token });
+      const { session } = await signIn();
+      const requests = watchRequests(mock, 'token');
+      await failure(advance(3601) ?? session.accessToken());
+      expect(requests.map(({ form }) => form.refresh_token)).toEqual([refresh_token]);
+    },
+  );
 
   test('with no refresh token the session works, a warning names the fix, and prompt is not added', async () => {
     const { mock, signIn, events } = await world();

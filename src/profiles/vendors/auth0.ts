@@ -10,6 +10,7 @@ export const auth0: Vendor = {
   isMetadata: ({ mfa_challenge_endpoint, token_endpoint }) =>
     matches(mfa_challenge_endpoint, /\/mfa\/challenge$/) && matches(token_endpoint, /\/oauth\/token$/),
   offlineAccess: 'always',
+  refreshTokenHint: 'In Auth0, turn on "Allow Offline Access" for the API that "audience" names.',
   // A wrong secret is `access_denied` too, with 401.
   isDeadGrant: (refusal) =>
     saysDeadGrant(refusal) ||

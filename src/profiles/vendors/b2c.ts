@@ -1,5 +1,5 @@
 import type { Vendor } from '../profile.js';
-import { matches, saysDeadGrant } from '../rules.js';
+import { matches, saysDeadGrant, withoutApiAddress } from '../rules.js';
 
 /** Azure AD B2C. From Microsoft's documentation. The service was not run. */
 export const b2c: Vendor = {
@@ -14,5 +14,6 @@ export const b2c: Vendor = {
   // Its ID tokens name no client in `azp`. An access token repeats the sign-in's nonce.
   isAccessJwt: (claims) =>
     claims.azp !== undefined && (claims.scp !== undefined || claims.azpacr !== undefined),
+  scopeInToken: withoutApiAddress,
   claimsFrom: 'id_token',
 };

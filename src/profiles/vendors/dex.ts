@@ -1,5 +1,5 @@
 import type { Vendor } from '../profile.js';
-import { rolesIn, saysDeadGrant } from '../rules.js';
+import { namesOtherKind, rolesIn, saysDeadGrant } from '../rules.js';
 
 /** Dex. From its source. No server was run. Its metadata has no sure sign, so it must be named. */
 export const dex: Vendor = {
@@ -9,6 +9,8 @@ export const dex: Vendor = {
     saysDeadGrant(refusal) ||
     (refusal.code === 'invalid_request' &&
       /^refresh token (is invalid|(has )?expired)/i.test(refusal.description)),
+  // Its access tokens have the shape of its ID tokens, and introspection calls both access tokens.
+  kindOf: (fields) => (namesOtherKind(fields) ? 'other' : undefined),
   accessTokenRoles: rolesIn('roles', 'groups'),
   // Userinfo repeats the claims of the access token.
   claimsFrom: 'id_token',

@@ -1,5 +1,5 @@
 import type { Vendor } from '../profile.js';
-import { hasIdTokenClaims, matches, OPENID_SCOPES, saysDeadGrant } from '../rules.js';
+import { hasIdTokenClaims, matches, OPENID_SCOPES, saysDeadGrant, withoutApiAddress } from '../rules.js';
 
 /** Microsoft Entra ID. From Microsoft's documentation and public bug reports. The service was not run. */
 export const entra: Vendor = {
@@ -8,6 +8,8 @@ export const entra: Vendor = {
     /^https:\/\/(login\.(microsoftonline\.(com|us)|partner\.microsoftonline\.cn)|sts\.windows\.net|[\w-]+\.ciamlogin\.com)\/(?!te\/|tfp\/)/,
   isMetadata: ({ issuer, cloud_instance_name, msgraph_host }) =>
     matches(issuer, /\/\{tenantid\}/) || (cloud_instance_name !== undefined && msgraph_host !== undefined),
+  unknownKeyHint:
+    'if the app has a signing key of its own, add /.well-known/openid-configuration?appid=<client id> to "issuer"',
   // All tenants share one key set, in which a key's `issuer` is a template or names one tenant.
   keyFits: ({ issuer }, { iss, tid }) =>
     typeof issuer !== 'string' ||
@@ -30,6 +32,7 @@ export const entra: Vendor = {
   isAccessJwt: (claims) =>
     !hasIdTokenClaims(claims) &&
     ((claims.scp ?? claims.azp ?? claims.azpacr ?? claims.appid) !== undefined || claims.idtyp === 'app'),
+  scopeInToken: withoutApiAddress,
   // Userinfo has no roles, and refuses a token that is for the app's own API.
   claimsFrom: 'id_token',
 

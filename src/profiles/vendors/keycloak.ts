@@ -26,5 +26,5 @@ export const keycloak: Vendor = {
   isDeadSubject: ({ code, description }) =>
     code === 'invalid_token' ||
     /^(invalid token|client is not within the token audience)$/i.test(description),
-  redirectsWithoutHint: true,
+  logoutWithoutHint: 'works',
 };

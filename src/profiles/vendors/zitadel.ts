@@ -1,6 +1,6 @@
 import { isObject } from '../../support/schema.js';
 import type { Fields, Vendor } from '../profile.js';
-import { hasIdTokenClaims, matches, saysDeadGrant } from '../rules.js';
+import { hasIdTokenClaims, matches, saysDeadGrant, saysDeadSubject } from '../rules.js';
 
 /** An object, from each role to the organisations that have granted it. */
 function roles({ 'urn:zitadel:iam:org:project:roles': granted }: Fields): string[] {
@@ -28,4 +28,5 @@ export const zitadel: Vendor = {
     !hasIdTokenClaims(claims),
   accessTokenRoles: roles,
   userRoles: roles,
+  isDeadSubject: saysDeadSubject,
 };

@@ -1,4 +1,4 @@
-import { hasCode, LanyardError } from '../../errors.js';
+import { LanyardError } from '../../errors.js';
 import { reportAs } from '../../events.js';
 import { fixedSource } from '../../outgoing/granted-token.js';
 import { fetchUserinfo } from '../../outgoing/userinfo.js';
@@ -58,7 +58,10 @@ export const isOutage = (error: LanyardError) => error.retryable && error.upstre
 const cannotSay = (why: string, retryable = false) =>
   new LanyardError('provider_unavailable', why, { retryable });
 
-const noRefreshToken = () => cannotSay('A check needs a refresh token here. Set refreshTokens: true.');
+const noRefreshToken = () =>
+  cannotSay(
+    'A check needs a refresh token here, which refreshTokens: true asks for. The warning "no_refresh_token" says why none came.',
+  );
 
 const noIdToken = () =>
   cannotSay('A refresh brought no ID token, so the claims could not be checked. Check "claimsFrom".');
@@ -193,7 +196,7 @@ export class CheckRun {
       const answer = await askUserinfo(this.#parts.provider, record, this.#rules).catch((error: unknown) =>
         error instanceof LanyardError ? error : Promise.reject(error),
       );
-      if (!(answer instanceof LanyardError) || !record.refreshToken || !mayBeAboutToken(answer, record))
+      if (!(answer instanceof LanyardError) || !record.refreshToken || !mayBeAboutToken(answer))
         return answer;
       const latest = await this.#read();
       const isNewest =
@@ -231,9 +234,6 @@ export class CheckRun {
 const hasExpired = ({ access }: SessionRecord) =>
   Date.now() >= (access.expiresAt ?? Number.POSITIVE_INFINITY);
 
-/** Where a token's life is unknown, a 403 may mean that it is over. */
-function mayBeAboutToken(error: LanyardError, { access }: SessionRecord): boolean {
-  return (
-    error.upstreamStatus === 401 || (hasCode(error, 'insufficient_scope') && access.expiresAt === undefined)
-  );
-}
+/** Some providers answer a dead token with 403. */
+const mayBeAboutToken = ({ upstreamStatus, code, providerError }: LanyardError) =>
+  upstreamStatus === 401 || (code === 'insufficient_scope' && providerError !== code);

@@ -25,6 +25,9 @@ export type Revocable = Partial<Pick<Tokens, 'refreshToken' | 'access'>> & {
  */
 const LATE_MS = 250;
 
+const NOT_REVOKED =
+  'The provider does not revoke this kind of token (unsupported_token_type), so after a logout it works until it expires.';
+
 interface Revocation {
   token: RefreshToken | AccessToken;
   sub: string | undefined;
@@ -114,7 +117,10 @@ export class Revoker {
       permit.release({ result: 'answered' });
     } catch (error) {
       permit.release(error instanceof LanyardError ? outcomeOf(error) : undefined);
-      throw error;
+      // RFC 7009, 2.2.1. It would come at every logout, and nobody can mend it.
+      if (!hasCode(error, 'provider_rejected') || error.providerError !== 'unsupported_token_type')
+        throw error;
+      provider.warnOnce('not_revoked', NOT_REVOKED);
     }
   }
 }

@@ -1,8 +1,8 @@
 import { isErrorCode, LanyardError, providerDetails } from '../../errors.js';
+import { challengeOf, withChallenge } from '../../provider/challenge.js';
 import { backoffMs } from '../../provider/failures.js';
 import type { TokenSlot } from '../records/format.js';
 import type { Storage } from '../records/storage.js';
-import { challengeOf, withChallenge } from './challenge.js';
 import { type RefreshRequest, slotName } from './refresh-request.js';
 
 type Backoff = NonNullable<TokenSlot['backoff']>;

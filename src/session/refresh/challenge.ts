@@ -1,21 +1,10 @@
 import { LanyardError, providerDetails } from '../../errors.js';
+import { withChallenge } from '../../provider/challenge.js';
 import { digest } from '../../support/random.js';
 import type { SessionRecord } from '../records/format.js';
 
 /** A challenge that comes again this soon after the sign-in that answered it cannot be met. */
 const REPEAT_MS = 10 * 60_000;
-
-/** See `copies.ts` for why this is a registered symbol. */
-const CHALLENGE = Symbol.for('lanyard-oidc.challenge');
-
-/** The `claims` that the next sign-in must ask for, if this error is about that. */
-export function challengeOf(error: unknown): string | undefined {
-  return (error as { [CHALLENGE]?: string } | undefined)?.[CHALLENGE];
-}
-
-export function withChallenge(error: LanyardError, challenge: string | undefined): LanyardError {
-  return challenge ? Object.defineProperty(error, CHALLENGE, { value: challenge }) : error;
-}
 
 /** The provider wants more of the user, such as a second factor, before it gives one API's token. The session stays. */
 export function challenged(

@@ -6,6 +6,7 @@ import type { Provider } from '../../provider/provider.js';
 import { type Background, within } from '../../support/waiting.js';
 import type { IdToken, RefreshToken } from '../../tokens/tokens.js';
 import { peekClaims, verifyIdToken } from '../../verify/id-token.js';
+import { FailedCheck } from '../../verify/trust.js';
 import type { SessionEnder } from '../logout/ender.js';
 import type { Revoker } from '../logout/revoker.js';
 import { sessionEnded } from '../logout/session-ended.js';
@@ -165,7 +166,9 @@ export class RefreshOutcomes {
       // unverified.
       if (hasCode(error, 'invalid_token'))
         await settle((record) => ({ ...record, missedIdToken: { generation, why: 'invalid' } }));
-      throw error;
+      const isOtherDevices =
+        error instanceof FailedCheck && error.check === 'nonce' && (await provider.profile()).sharesNonce;
+      if (!isOtherDevices) throw error;
     }
   }
 

@@ -1,4 +1,4 @@
-import { type Client, emitterOf } from '../../client/client.js';
+import { type Client, emitterOf, issuersOf } from '../../client/client.js';
 import { LanyardError } from '../../errors.js';
 import { resourceShape } from '../../incoming/access-token.js';
 import * as option from '../../support/options.js';
@@ -48,11 +48,9 @@ export function resourceDocument(client: Client, options: ResourceOptions): Reso
       if (info.method !== 'GET' && info.method !== 'HEAD')
         return methodNotAllowed('Use GET.', ['GET', 'HEAD', 'OPTIONS']);
       try {
-        // Clients compare the issuer letter by letter, so it is the provider's own spelling.
-        const { issuer } = await client.metadata();
         const document = {
           resource,
-          authorization_servers: [issuer],
+          authorization_servers: await issuersOf(client),
           bearer_methods_supported: ['header'],
           ...(scopes.length > 0 && { scopes_supported: scopes }),
         };

@@ -8,7 +8,7 @@
 import { debug } from '../../debug.js';
 import { forOperator, hasCode, LanyardError } from '../../errors.js';
 import type { Emit, WarnOnce } from '../../events.js';
-import { challengeOf } from '../../session/layer.js';
+import { challengeOf } from '../../provider/challenge.js';
 import { guardFactsOf, type Session } from '../../session/session.js';
 import { errorAnswer } from '../http/error-pages.js';
 import type { Host } from '../http/hosts.js';

@@ -1,5 +1,6 @@
 import { LanyardError } from '../../errors.js';
 import type { Emit } from '../../events.js';
+import { challengeOf } from '../../provider/challenge.js';
 import { type RequestInfo, requestInfoOf, saysNavigation } from './request-info.js';
 import { escapeHtml, json, type Link, linkTo, page, publicMessage, retryHeader } from './responses.js';
 import type { Site } from './site.js';
@@ -60,17 +61,28 @@ export async function logoutFailed(
   return errorPage(parts, request, error, 'You may still be signed in', form);
 }
 
+/** RFC 6750, 3, for a caller's token that failed after its guard had let it in. The form with `claims` is Microsoft's. */
+function challengeHeader(error: LanyardError): Record<string, string> {
+  if (error.code !== 'invalid_token') return {};
+  const claims = challengeOf(error);
+  const parameters = claims
+    ? `error="insufficient_claims", claims="${Buffer.from(claims).toString('base64')}"`
+    : 'error="invalid_token"';
+  return { 'www-authenticate': `Bearer ${parameters}` };
+}
+
 /** A `LanyardError` that nobody has handled, with its status and no stack. Anything else is thrown again. */
 export function errorAnswer(emit: Emit | undefined, error: unknown, info: RequestInfo): Response {
   if (!(error instanceof LanyardError)) throw error;
   emit?.({ type: 'failure', operation: 'request', error });
   const { status, code } = error;
   const message = publicMessage(error);
-  if (!saysNavigation(info.header)) return json(status, { error: code, message }, retryHeader(error));
+  const headers = { ...retryHeader(error), ...challengeHeader(error) };
+  if (!saysNavigation(info.header)) return json(status, { error: code, message }, headers);
   return page(
     status,
     'This did not work',
     `<p>${escapeHtml(message)}</p>\n<p><small>${code}</small></p>`,
-    retryHeader(error),
+    headers,
   );
 }

@@ -8,6 +8,7 @@ export const okta = {
     token_endpoint: 'v1/token',
     jwks_uri: 'v1/keys',
     userinfo_endpoint: 'v1/userinfo',
+    introspection_endpoint: 'v1/introspect',
     revocation_endpoint: 'v1/revoke',
     end_session_endpoint: 'v1/logout',
     registration_endpoint: '../v1/clients',
@@ -28,4 +29,6 @@ export const okta = {
     scp: scopes,
     groups: ['admin'],
   }),
+  /** It calls every token Bearer. A refresh token has no audience. */
+  introspect: ({ claims, scope }) => ({ ...claims, client_id: CLIENT_ID, scope, token_type: 'Bearer' }),
 };

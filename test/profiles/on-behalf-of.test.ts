@@ -1,0 +1,66 @@
+import { getRequestListener } from '@hono/node-server';
+import express from 'express';
+import { Hono } from 'hono';
+import * as forExpress from 'lanyard-oidc/express';
+import * as forFetch from 'lanyard-oidc/fetch';
+import * as forHono from 'lanyard-oidc/hono';
+import { describe, expect, test, vi } from 'vitest';
+import { serve } from '../support/http.js';
+import { clientWorld, idClaims } from '../support/world.js';
+
+const DEMANDS = { audience: 'api' };
+
+describe.each([
+  ['fetch', (client, work) => getRequestListener(forFetch.requireToken(client, DEMANDS, work))],
+  [
+    'Hono',
+    (client, work) =>
+      getRequestListener(new Hono().get('/', forHono.requireToken(client, DEMANDS), work).fetch),
+  ],
+  [
+    'Express',
+    (client, work) =>
+      express().get('/', forExpress.requireToken(client, DEMANDS), work).use(forExpress.handleErrors()),
+  ],
+])('an API on %s, whose exchange is refused', (_name, make) => {
+  async function answerTo(profile, body) {
+    const lines = [];
+    vi.spyOn(console, 'error').mockImplementation((line) => lines.push(String(line)));
+    const { mock, client } = await clientWorld({ profile, accessTokens: 'jwt', onEvent: undefined });
+    const token = await mock.sign(idClaims(mock, { aud: 'api' }), { typ: 'at+jwt' });
+    mock.fail('token', { status: 400, body });
+    const { url } = await serve(
+      make(client, () => client.onBehalfOf(token, { audience: 'next', apis: [] }).accessToken()),
+    );
+    const { status, headers } = await fetch(url, { headers: { authorization: `Bearer ${token}` } });
+    return {
+      status,
+      challenge: headers.get('www-authenticate'),
+      log: lines.filter((line) => line.startsWith('lanyard:')).join(),
+    };
+  }
+
+  test.each([
+    ['okta', "'subject_token' is invalid."],
+    ['zitadel', 'subject_token invalid'],
+  ])("by %s for the caller's token, answers 401 and logs the provider's words", async (profile, words) => {
+    expect(await answerTo(profile, { error: 'invalid_request', error_description: words })).toEqual({
+      status: 401,
+      challenge: 'Bearer error="invalid_token"',
+      log: expect.stringContaining(words),
+    });
+  });
+
+  test('for its own request, answers 502', async () => {
+    const body = { error: 'invalid_request', error_description: "'subject_token_type' is invalid." };
+    expect(await answerTo('okta', body)).toMatchObject({ status: 502, challenge: null });
+  });
+
+  test('by Entra ID with claims, passes that challenge on', async () => {
+    const claims = '{"access_token":{"capolids":{"essential":true,"values":["policy-1"]}}}';
+    expect(await answerTo('entra', { error: 'interaction_required', claims })).toMatchObject({
+      status: 401,
+      challenge: `Bearer error="insufficient_claims", claims="${btoa(claims)}"`,
+    });
+  });
+});
