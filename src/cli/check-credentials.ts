@@ -36,7 +36,7 @@ async function probe(provider: Provider, changes: Partial<Credentials>) {
 async function confirm(provider: Provider, clientAuth: Method, said: string): Promise<Finding[]> {
   const forged = isSecretMethod(clientAuth) ? { clientSecret: randomId() } : { clientId: randomId() };
   const wrong = await probe(provider, { clientAuth, ...forged });
-  return wrong.said === said
+  return wrong.said === said && !wrong.isRefused
     ? [['note', `Not proven: the provider answers ${said} to wrong credentials too. Try a sign-in.`]]
     : [['ok', `The credentials are accepted with ${nameOf(clientAuth)}.`]];
 }

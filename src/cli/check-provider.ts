@@ -1,4 +1,4 @@
-import type { PublishedKey } from '../discovery/keys.js';
+import { MIN_RSA_BITS, sizeIfWeak } from '../discovery/keys.js';
 import { ENDPOINTS, type Metadata } from '../discovery/metadata.js';
 import { refreshTokenRequest } from '../provider/authorization.js';
 import type { Provider } from '../provider/provider.js';
@@ -32,10 +32,6 @@ export async function checkEndpoints({ discovery }: Provider): Promise<Finding[]
     : [['ok', `All ${names.length} have an address that Lanyard can use.`]];
 }
 
-function isStrong({ key: { algorithm } }: PublishedKey): boolean {
-  return !('modulusLength' in algorithm) || Number(algorithm.modulusLength) >= 2048;
-}
-
 export async function checkKeys({ discovery, trust }: Provider): Promise<Finding[]> {
   const offered = (await discovery.metadata()).id_token_signing_alg_values_supported ?? ASYMMETRIC_ALGORITHMS;
   const accepted = offered.filter((alg) => ASYMMETRIC_ALGORITHMS.includes(alg));
@@ -45,9 +41,10 @@ export async function checkKeys({ discovery, trust }: Provider): Promise<Finding
   }
   const keys = await trust.keys.current();
   const usable: string[] = [];
-  for (const alg of accepted) if ((await keys.matching(alg)).some(isStrong)) usable.push(alg);
+  for (const alg of accepted)
+    if ((await keys.matching(alg)).some((key) => !sizeIfWeak(key))) usable.push(alg);
   if (usable.length > 0) return [['ok', `${keys.count} published, fit for ${usable.join(', ')}.`]];
-  const fix = 'Add a signing key at the provider; an RSA key needs 2048 bits.';
+  const fix = `Add a signing key at the provider; an RSA key needs ${MIN_RSA_BITS} bits.`;
   return [['PROBLEM', `None of the ${keys.count} published keys can verify ${accepted.join(', ')}. ${fix}`]];
 }
 

@@ -13,7 +13,7 @@ import {
   checkSpelling,
 } from './check-provider.js';
 import { type DoctorArguments, readArguments } from './doctor-arguments.js';
-import { Findings } from './findings.js';
+import { type Finding, Findings, findingsFrom } from './findings.js';
 import { adviceFor, asCode } from './sign-in/advice.js';
 import { DoctorApp } from './sign-in/app.js';
 import { type Observations, observe } from './sign-in/observe.js';
@@ -27,7 +27,7 @@ const ECHO_MS = 500;
 /** Runs the checks that need no sign-in. Gives the provider, unless discovery has failed. */
 async function checkProvider(
   findings: Findings,
-  { options, hasClient }: DoctorArguments,
+  { options }: DoctorArguments,
 ): Promise<Provider | undefined> {
   let clockAhead: number | undefined;
   const timedFetch: Fetch = async (url, init) => {
@@ -50,12 +50,24 @@ async function checkProvider(
   await findings.run('Clock', () => checkClock(clockAhead, provider.settings.clockTolerance));
   await findings.run('Features', () => checkFeatures(metadata));
   await findings.run('Refresh tokens', () => checkRefreshTokens(provider));
-  await findings.run('Client', () =>
-    hasClient
-      ? checkCredentials(provider)
-      : [['note', 'Set OIDC_CLIENT_ID and OIDC_CLIENT_SECRET to try them.']],
-  );
   return provider;
+}
+
+/**
+ * Tries the credentials. Some providers answer a made-up code as they answer a wrong secret, so where a sign-in is to
+ * follow, a problem is not reported but given back.
+ */
+async function checkClient(
+  findings: Findings,
+  provider: Provider,
+  { hasClient, signIn }: DoctorArguments,
+): Promise<Finding[]> {
+  const found: Finding[] = hasClient
+    ? await findingsFrom(() => checkCredentials(provider))
+    : [['note', 'Set OIDC_CLIENT_ID and OIDC_CLIENT_SECRET to try them.']];
+  if (signIn && found.some(([level]) => level === 'PROBLEM')) return found;
+  await findings.run('Client', () => found);
+  return [];
 }
 
 /**
@@ -100,7 +112,7 @@ async function trySignIn(
     hasOneAuthMethod: app.clientAuths.size === 1,
     logout: { ...seen.logout, revocationFailed: Boolean(app.revocationProblem) },
   };
-  if (findings.all.some(({ text }) => text.includes('invalid_scope')))
+  if (app.providerError === 'invalid_scope')
     app.warnings.push('If the client may not ask for "offline_access", add --no-refresh-tokens.');
   for (const [topic, found] of seen ? findingsOf(seen) : []) await findings.run(topic, () => found);
   const { revocationProblem } = app;
@@ -127,7 +139,10 @@ export async function doctor(args: string[]): Promise<number> {
   const findings = new Findings(!isJson);
   const app = signIn && new DoctorApp({ ...options, ...signIn.request }, signIn.baseUrl);
   const provider = await checkProvider(findings, given);
+  const doubts = provider ? await checkClient(findings, provider, given) : [];
   const { seen, isStopped } = (provider && app && (await trySignIn(findings, provider, app, given))) || {};
+  // A code that was redeemed has proven the credentials.
+  if (!app?.grants.length) await findings.run('Client', () => doubts);
   const advice =
     seen &&
     signIn &&

@@ -2,13 +2,14 @@ import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { decodeJwt } from 'jose';
 import { createAuth } from 'lanyard-oidc';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { statusFor } from '../profiles/app.js';
 import { Browser } from '../support/browser.js';
 import { start } from '../support/command.js';
 import { startDoctor } from '../support/doctor.js';
 import { freePort } from '../support/http.js';
 import { gate, sleep } from '../support/time.js';
-import { editJson, SECRET, startMock, watchTokens } from '../support/world.js';
+import { editJson, idClaims, SECRET, startMock, watchTokens } from '../support/world.js';
 
 const CAROL = { sub: 'carol', name: 'Carol', email: 'carol@example.com', groups: ['admin'] };
 const freeUrl = async () => `http://localhost:${await freePort()}`;
@@ -186,4 +187,79 @@ test('a Ctrl-C that comes twice at once, as npx delivers it, revokes the tokens'
   child.stderr.once('data', () => child.kill('SIGINT'));
   child.kill('SIGINT');
   expect([(await doctor.ended).code, await statusOf(mock, issued[0].access_token)]).toEqual([130, 401]);
+});
+
+describe('on the kind of a token', () => {
+  const UNNAMED = { token_use: undefined, token_type: undefined };
+  const hidingRefreshTokens = (mock) =>
+    mock.intercept('introspect', async (request, next) =>
+      (await request.text()).includes('mock_rt_') ? Response.json({ active: false }) : next(),
+    );
+  /** The statuses of a new sign-in's three tokens at an API. */
+  async function statuses(mock, auth, demands) {
+    const issued = watchTokens(mock);
+    await mock.signIn(auth);
+    const { access_token, refresh_token, id_token } = issued[0];
+    return Promise.all(
+      [access_token, refresh_token, id_token].map((token) => statusFor(auth.client, demands, token)),
+    );
+  }
+
+  test('where introspection names neither kind nor audience, it prints a rule that is safe', async () => {
+    const { code, output, mock, paste } = await consult((mock) => {
+      editJson(mock, 'introspect', UNNAMED);
+      hidingRefreshTokens(mock);
+    });
+    expect([code, output]).toEqual([0, expect.stringMatching(/isAccessToken: .*\{"clients"/)]);
+    expect(await statuses(mock, paste(), { clients: 'mock-client' })).toEqual([200, 401, 401]);
+  });
+
+  test('it prints none that takes the refresh token, or that has not met one', async () => {
+    const unnamed = (mock) => editJson(mock, 'introspect', UNNAMED);
+    for (const flags of [[], ['--no-refresh-tokens']]) {
+      const { output } = await consult(unnamed, flags);
+      expect([output.includes('isAccessToken: '), output.includes('No setting of requireToken')]).toEqual([
+        false,
+        true,
+      ]);
+    }
+  });
+
+  test("it prints a rule for JWTs in Spring's shape", async () => {
+    const { output, mock, paste } = await consult((mock) =>
+      editJson(mock, 'token', async () => ({
+        access_token: await mock.sign(idClaims(mock, { scope: ['openid'] })),
+      })),
+    );
+    expect(output).toMatch(/accessTokens: 'jwt', isAccessToken: \(claims\) => claims.scope/);
+    expect(await statuses(mock, paste(), { audience: 'mock-client' })).toEqual([200, 401, 401]);
+  });
+
+  test('a refresh token that opens an API is a problem', async () => {
+    const { code, output } = await consult((mock) =>
+      editJson(mock, 'introspect', { ...UNNAMED, token_type: 'Bearer' }),
+    );
+    expect([code, output]).toEqual([
+      1,
+      expect.stringMatching(/^PROBLEM Access token: The refresh token opens an API/m),
+    ]);
+  });
+
+  test("Glewlwyd's scope string is not advised as an audience", async () => {
+    const { output } = await consult((mock) => editJson(mock, 'introspect', ({ scope }) => ({ aud: scope })));
+    expect(output).toContain('requireToken(client, {"clients":["mock-client"]})');
+  });
+});
+
+test('a good sign-in withdraws a doubt of the credentials, and a failed one does not', async () => {
+  const refusing = (isRefused) => (mock) =>
+    mock.intercept('token', async (request, next) =>
+      isRefused(await request.text())
+        ? Response.json({ error: 'unauthorized_client' }, { status: 403 })
+        : next(),
+    );
+  const good = await consult(refusing((form) => form.includes('app.invalid')));
+  expect([good.code, good.output]).toEqual([0, expect.not.stringContaining('refuses the credentials')]);
+  const bad = await consult(refusing(() => true));
+  expect([bad.code, bad.output]).toEqual([1, expect.stringContaining('refuses the credentials')]);
 });

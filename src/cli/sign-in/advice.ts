@@ -57,9 +57,11 @@ export function adviceFor(
   });
 }
 
-/** The same as code, with the secrets as the environment variables that hold them. */
-export function asCode(options: Record<string, unknown>, { clientAuth }: Observations): string {
-  const secrets = {
+/** The same as code, with any function, and with the secrets as the environment variables that hold them. */
+export function asCode(options: Record<string, unknown>, { clientAuth, accessToken }: Observations): string {
+  const { isAccessToken } = accessToken.requireToken ?? {};
+  const expressions = {
+    ...(isAccessToken && { isAccessToken }),
     ...(clientAuth.startsWith('client_secret') && { clientSecret: 'process.env.OIDC_CLIENT_SECRET' }),
     ...(clientAuth === 'private_key_jwt' && { clientAuth: '{ privateKey: process.env.OIDC_PRIVATE_KEY }' }),
     secret: 'process.env.SESSION_SECRET',
@@ -68,6 +70,6 @@ export function asCode(options: Record<string, unknown>, { clientAuth }: Observa
     name,
     inspect(value, { breakLength: Number.POSITIVE_INFINITY }),
   ]);
-  const lines = [...literals, ...Object.entries(secrets)].map(([name, code]) => `  ${name}: ${code},`);
+  const lines = [...literals, ...Object.entries(expressions)].map(([name, code]) => `  ${name}: ${code},`);
   return ['const auth = createAuth({', ...lines, '});'].join('\n');
 }

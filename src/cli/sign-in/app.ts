@@ -1,6 +1,7 @@
 /**
  * `lanyard doctor --sign-in` runs a real app for one sign-in. This file is that app. `observe.ts` asks the provider
- * about the resulting session, `report.ts` puts what it saw into words, and `advice.ts` into options.
+ * about the resulting session, and `guard-settings.ts` tries its tokens on an API. `report.ts` puts what they saw into
+ * words, and `advice.ts` into options.
  */
 
 import { createServer, type Server } from 'node:http';
@@ -59,6 +60,8 @@ export class DoctorApp {
   readonly warnings: string[] = [];
   /** Why the tokens could not be revoked, once `close` has run. */
   revocationProblem: string | undefined;
+  /** The code with which the provider has refused the sign-in, if it has. */
+  providerError: string | undefined;
   readonly auth: Auth;
   readonly #baseUrl: URL;
   readonly #servers: Server[] = [];
@@ -82,13 +85,15 @@ export class DoctorApp {
       onEvent: (event) => {
         if (event.type === 'login') this.#sessionIds.push(event.sessionId);
         if (event.type === 'logout' && event.reason === 'grant_ended') this.#hasDeadGrant = true;
-        if (event.type === 'warning' && event.code !== 'memory_store') this.warnings.push(event.message);
+        if (event.type === 'warning' && event.code === 'not_revoked') this.revocationProblem = event.message;
+        else if (event.type === 'warning' && event.code !== 'memory_store') this.warnings.push(event.message);
         if (event.type === 'failure' && event.operation === 'revocation')
           this.revocationProblem = describeError(event.error);
       },
       onError: (error, _request, { returnTo }) => {
         // Only the callback of our own sign-in has a `returnTo`. Anything else is a stray request.
         if (returnTo === undefined) return undefined;
+        this.providerError = error.providerError;
         this.#finish(error);
         return page(
           error.status,

@@ -1,6 +1,6 @@
 import { type Client, createClient } from '../../client/client.js';
 import type { ClientOptions } from '../../client/options.js';
-import { hasCode, LanyardError } from '../../errors.js';
+import { LanyardError } from '../../errors.js';
 import { describeError } from '../../log.js';
 import type { Provider } from '../../provider/provider.js';
 import { redacted } from '../../redaction.js';
@@ -11,6 +11,7 @@ import { asList, asText } from '../../transport/spelling.js';
 import type { Claims } from '../../verify/claims.js';
 import { peekPayload } from '../../verify/jwt.js';
 import type { DoctorApp, Grant } from './app.js';
+import { accepts, type GuardSettings, tryGuardSettings } from './guard-settings.js';
 
 /** What one provider was seen to do. It holds names, and values only under `values`. */
 export interface Observations {
@@ -46,12 +47,7 @@ export interface Observations {
   accessToken: {
     isJwt: boolean;
     introspection: { isKnown: boolean; audience?: readonly string[]; kind?: string; problem?: string };
-    /** A setting that accepted this access token, and refused the ID token and the refresh token. */
-    requireToken?: {
-      accessTokens: 'introspect' | 'jwt';
-      requirements: { audience: string } | { clients: string[] };
-    };
-  };
+  } & GuardSettings;
   logout: Record<'endSessionPage' | 'backChannel' | 'frontChannel' | 'sid' | 'revokes', boolean> & {
     revocationFailed?: boolean;
   };
@@ -62,13 +58,6 @@ const ROLE_LIKE = /role|group|entitlement|permission|(realm|resource)_access/i;
 const NEVER_SHOWN = /^(sid|nonce|jti|session_state|_claim_sources|\w+_hash)$|token|secret(?![a-z])/i;
 
 const roleLike = (claims: Claims) => Object.keys(claims).filter((name) => ROLE_LIKE.test(name));
-
-/** Whether a call has accepted its token. `undefined` if the token could not be checked, which is no refusal. */
-const accepts = (call: Promise<unknown>) =>
-  call.then(
-    () => true,
-    (error: unknown) => (hasCode(error, 'invalid_token') ? false : undefined),
-  );
 
 function problemOf(error: unknown): string {
   if (error instanceof LanyardError) return describeError(error);
@@ -127,37 +116,6 @@ async function introspection(
 }
 
 /**
- * Finds options for `requireToken` that accept the access token and refuse the other tokens. Stricter ones are tried
- * first.
- */
-async function workingRequirements(
-  options: ClientOptions & { clientId: string },
-  audiences: readonly string[],
-  access: string,
-  others: string[],
-) {
-  // The client's own id is also the audience of its ID tokens, and `account` is the provider's own API.
-  const ofApis = audiences.filter(
-    (each) => each !== options.clientId && each !== 'account' && !each.endsWith('/userinfo'),
-  );
-  for (const accessTokens of ['introspect', 'jwt'] as const) {
-    const client = createClient({ ...options, accessTokens });
-    for (const requirements of [
-      ...ofApis.map((audience) => ({ audience })),
-      { clients: [options.clientId] },
-    ]) {
-      const verdictOn = (token: string) => accepts(client.verifyAccessToken(token, requirements));
-      if (
-        (await verdictOn(access)) &&
-        (await Promise.all(others.map(verdictOn))).every((each) => each === false)
-      )
-        return { accessTokens, requirements };
-    }
-  }
-  return undefined;
-}
-
-/**
  * Refreshes once, through the session, so that no token is spent twice. `isAlive` tests whether the first access token
  * still works, if there is a way to tell.
  */
@@ -205,12 +163,12 @@ export async function observe(
   const asked = await askUserinfo(client, access, session.user.sub);
   const userinfo = asked.claims ?? {};
   const introspected = await introspection(client, access);
-  const requireToken = await workingRequirements(
-    reading,
-    introspected.audience ?? asList(jwt.aud) ?? [],
+  const guardSettings = await tryGuardSettings(reading, {
     access,
-    others,
-  );
+    id: asText(answer.id_token),
+    refresh: asText(answer.refresh_token),
+    audiences: introspected.audience ?? asList(jwt.aud) ?? [],
+  });
   if (stop.aborted) return undefined;
   const byIntrospection = introspected.isKnown
     ? () =>
@@ -243,7 +201,7 @@ export async function observe(
       values: showsValues ? (shown({ ...userinfo, ...idToken }, [access, ...others]) as Claims) : undefined,
     },
     refresh: refreshed,
-    accessToken: { isJwt: Object.keys(jwt).length > 0, introspection: introspected, requireToken },
+    accessToken: { isJwt: Object.keys(jwt).length > 0, introspection: introspected, ...guardSettings },
     logout: {
       endSessionPage: metadata.end_session_endpoint !== undefined,
       backChannel: metadata.backchannel_logout_supported === true,

@@ -1,4 +1,5 @@
 import type { Finding } from '../findings.js';
+import type { GuardSetting } from './guard-settings.js';
 import type { Observations } from './observe.js';
 
 const list = (names: readonly string[]) => names.join(', ') || 'none';
@@ -58,22 +59,42 @@ function refresh(seen: Observations['refresh']): Finding[] {
   ];
 }
 
-function accessToken({ isJwt, introspection, requireToken }: Observations['accessToken']): Finding[] {
+function describeSetting({ accessTokens, isAccessToken, requirements }: GuardSetting): string {
+  const rule = isAccessToken ? `, isAccessToken: ${isAccessToken}` : '';
+  return `accessTokens: '${accessTokens}'${rule}, and requireToken(client, ${JSON.stringify(requirements)})`;
+}
+
+const NO_SETTING =
+  'No setting of requireToken took it and refused the other tokens. Try --audience or --introspection-endpoint, or write "isAccessToken".';
+
+function accessToken({
+  isJwt,
+  introspection,
+  requireToken,
+  asJwt,
+  unsafe,
+}: Observations['accessToken']): Finding[] {
   const { isKnown, audience = [], kind = 'not named', problem } = introspection;
-  const needs =
-    requireToken &&
-    `accessTokens: '${requireToken.accessTokens}', and requireToken(client, ${JSON.stringify(requireToken.requirements)})`;
+  const safe = [requireToken, asJwt]
+    .filter((setting) => setting !== undefined)
+    .map(
+      (setting): Finding => [
+        'ok',
+        `With ${describeSetting(setting)}, an API takes it and refuses the other tokens.`,
+      ],
+    );
   return [
     ['ok', isJwt ? 'It is a JWT.' : 'It is opaque.'],
     isKnown
       ? ['ok', `Introspection knows it. Its audience is ${list(audience)}, and its kind is ${kind}.`]
       : ['note', `Introspection does not know it. ${problem ?? 'It says "active: false".'}`],
-    needs
-      ? ['ok', `With ${needs}, an API takes it and refuses the other tokens.`]
-      : [
-          'note',
-          'No setting of requireToken took it and refused the other tokens. Try --audience or --introspection-endpoint, or write "isAccessToken".',
-        ],
+    ...(safe.length > 0 ? safe : [['note', NO_SETTING] satisfies Finding]),
+    ...unsafe.map(
+      (setting): Finding => [
+        'PROBLEM',
+        `The ${setting.accepted} opens an API that has ${describeSetting(setting)}. Do not use that setting. Name the vendor with --profile, or write "isAccessToken".`,
+      ],
+    ),
   ];
 }
 
