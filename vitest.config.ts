@@ -47,7 +47,7 @@ export default defineConfig({
           hookTimeout: 300_000,
         },
       },
-      // These run on Hydra and Keycloak, which need Go, Java and Maven.
+      // These run on Hydra, Keycloak and Gitea, which need Go, Java, Maven and micromamba.
       {
         extends: true,
         test: {

@@ -15,6 +15,8 @@ const TOOLS = [
     fits: (said) => Number(/version "(\d+)/.exec(said)?.[1]) >= 17,
   },
   { name: 'Maven', debian: 'maven', command: ['mvn', '--version'] },
+  { name: 'git, for Gitea', debian: 'git', command: ['git', '--version'] },
+  { name: 'micromamba, to fetch Gitea from conda-forge', command: ['micromamba', '--version'] },
 ];
 
 /** Fails with the name of everything that is missing or too old. */
@@ -24,7 +26,7 @@ export async function requireTools() {
       const { code, output } = await run(program, args);
       if (code === 0 && fits(output)) return [];
       const found = code === 'ENOENT' ? `${program} is not on PATH` : `found ${output.trim().split('\n')[0]}`;
-      return [`- ${name}: ${found}. On Debian: apt-get install ${debian}`];
+      return [`- ${name}: ${found}.${debian ? ` On Debian: apt-get install ${debian}` : ''}`];
     }),
   );
   if (lacking.flat().length > 0) throw new Error(['The interop tests need:', ...lacking.flat()].join('\n'));
