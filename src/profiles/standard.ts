@@ -65,14 +65,14 @@ function isAccessJwt(claims: Fields): boolean {
 
 function kindOf(fields: Fields): TokenKind {
   const { token_use, tt, at_hash, c_hash, nonce, azp, aud, scope, scp } = fields;
-  if (namesOtherKind(fields) || (token_use !== undefined && !matches(token_use, ACCESS))) return 'other';
+  if (namesOtherKind(fields) || (token_use != null && !matches(token_use, ACCESS))) return 'other';
   // `tt` is how Gitea marks a refresh token. No access token holds its own hash.
-  if (tt === 1 || (at_hash ?? c_hash) !== undefined) return 'other';
+  if (tt === 1 || at_hash || c_hash) return 'other';
   // Some access tokens repeat the nonce, so their name counts first.
   if (namesAccessToken(fields)) return 'access';
   // The ID token of a refresh may have no nonce. It is for the client that it names, and grants no scope.
-  const isForItsClient = asList(aud)?.some((each) => each === azp) && (scope ?? scp) === undefined;
-  return nonce !== undefined || isForItsClient ? 'other' : undefined;
+  const isForItsClient = asList(aud)?.some((each) => each === azp) && (scope ?? scp) == null;
+  return nonce || isForItsClient ? 'other' : undefined;
 }
 
 export const standard: Profile = {

@@ -119,3 +119,15 @@ test('a signed JWT that names another kind is refused, whatever else it has', as
     await status({ token_use: 'refresh_token' }, { typ: 'at+jwt' }),
   ]).toEqual([200, 401, 401]);
 });
+
+test.each([
+  [undefined, { nonce: null }, 200],
+  [undefined, { nonce: '', at_hash: null, token_use: null }, 200],
+  [undefined, { nonce: 'n' }, 401],
+  ['authentik', { nonce: 'n', azp: 'mock-client', uid: 'u' }, 200],
+  ['authentik', { nonce: 'n' }, 401],
+])('with the profile %s, an active JWT with %j gets %i', async (profile, claims, status) => {
+  const { mock, client } = await clientWorld({ profile });
+  editJson(mock, 'introspect', { active: true, sub: 'alice', client_id: 'app', token_type: 'Bearer' });
+  expect(await statusFor(client, { clients: 'app' }, await mock.sign(idClaims(mock, claims)))).toBe(status);
+});

@@ -14,6 +14,10 @@ export const authentik: Vendor = {
   // An access token is the ID token's claims with these two added.
   isAccessJwt: ({ azp, uid }) => azp !== undefined && uid !== undefined,
   // Introspection names no kind, and repeats the claims of the ID token that is kept with a refresh token.
-  kindOf: (fields) => (fields.at_hash != null || namesOtherKind(fields) ? 'other' : 'access'),
+  kindOf(fields) {
+    const isIdToken =
+      fields.at_hash != null || (fields.nonce != null && (fields.azp ?? fields.scope) === undefined);
+    return isIdToken || namesOtherKind(fields) ? 'other' : 'access';
+  },
   accessTokenRoles: rolesIn('roles', 'groups'),
 };
