@@ -2,7 +2,7 @@ import { forOperator, LanyardError } from '../../errors.js';
 import type { SignIn } from '../../session/layer.js';
 import { digest } from '../../support/random.js';
 import type { Connection } from '../providers/connection.js';
-import { admits, isHandlersRefusal } from '../providers/login-verdict.js';
+import { admits, asFetched, isHandlersRefusal } from '../providers/login-verdict.js';
 import type { Attempt } from '../sign-in/attempts.js';
 import { warnOfNoRefreshToken } from './no-refresh-token.js';
 
@@ -40,9 +40,10 @@ export function admission(
         'More access was asked for the user who is signed in here, but another signed in at the provider.';
       throw refuse(new LanyardError('login_failed', message));
     }
+    const fetch: typeof login.fetch = (input, init) => login.fetch(input, init).then(asFetched);
     let verdict: unknown;
     try {
-      verdict = await settings.onLogin?.({ ...login, provider: name, request });
+      verdict = await settings.onLogin?.({ ...login, fetch, provider: name, request });
     } catch (error) {
       throw refuse(forOperator(error instanceof LanyardError ? error : byApp(error), 'onLogin'));
     }

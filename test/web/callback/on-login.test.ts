@@ -36,3 +36,12 @@ test('the answer to its own fetch admits the user only if it is a good one, and 
   result = () => ({ id: 7, status: 'active' });
   expect((await signIn()).session.user.sub).toBe('alice');
 });
+
+test('a good answer to its own fetch admits the user, also where the option "fetch" has built it', async () => {
+  const { mock, signIn } = await world({
+    fetch: (url, init) =>
+      String(url).includes('/api/') ? Promise.resolve(Response.json({})) : fetch(url, init),
+    onLogin: (login) => login.fetch(mock.apiUrl),
+  });
+  expect((await signIn()).session.user.sub).toBe('alice');
+});
