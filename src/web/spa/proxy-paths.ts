@@ -30,11 +30,16 @@ function leniently(path: string): string {
   return ['', ...segments.filter((segment) => segment && segment !== '.')].join('/').toLowerCase();
 }
 
-/** Whether a path below `prefix` could be taken for one of a target further down that limits its `methods`. */
-function entersOtherTarget(prefix: string, rest: string, rules: readonly ProxyRule[]): boolean {
+/** Whether a path below `prefix` could be taken for one of a target further down that does not take `method`. */
+function entersOtherTarget(
+  prefix: string,
+  rest: string,
+  method: string,
+  rules: readonly ProxyRule[],
+): boolean {
   return rules.some(
     (other) =>
-      other.methods &&
+      other.methods?.includes(method) === false &&
       other.prefix !== prefix &&
       isUnder(other.prefix, prefix) &&
       isUnder(leniently(rest), other.prefix.slice(prefix.length).toLowerCase()),
@@ -46,11 +51,13 @@ export function upstreamUrl(
   site: Site,
   { prefix, target }: ProxyRule,
   rules: readonly ProxyRule[],
+  method: string,
   { pathname, search }: URL,
 ): URL | undefined {
   const mount = [site.basePath + prefix, prefix].find((each) => isUnder(pathname, each));
   const rest = mount === undefined ? undefined : pathname.slice(mount.length);
-  if (rest === undefined || hasTraversal(rest) || entersOtherTarget(prefix, rest, rules)) return undefined;
+  if (rest === undefined || hasTraversal(rest) || entersOtherTarget(prefix, rest, method, rules))
+    return undefined;
   return new URL(
     target.origin + (rest ? withoutLastSlash(target.pathname) + rest : target.pathname) + search,
   );

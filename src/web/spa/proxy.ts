@@ -119,7 +119,7 @@ export async function proxy(
       message: "Send this from one of the app's pages, with the header X-CSRF: 1.",
     });
   }
-  const url = upstreamUrl(site, rule, parts.proxyRules, new URL(site.origin + target));
+  const url = upstreamUrl(site, rule, parts.proxyRules, method, new URL(site.origin + target));
   if (!url) return json(400, { error: 'invalid_request', message: 'This path leads out of the API.' });
   // Have a sign-in return to the page, and not to this API path: arriving from the provider, that would be refused as
   // cross-site.

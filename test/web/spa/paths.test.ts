@@ -106,4 +106,5 @@ test("no spelling of a path gets round a longer target's methods", async () => {
   ]);
   for (const path of ['/api/users-old/7', '/api/x/users/7', '/api/x/../stock'])
     expect(await remove(path)).toBe(200);
+  expect((await rawRequest(origin, '/api/Users/7', { cookie, 'x-csrf': '1' })).status).toBe(200);
 });
