@@ -235,6 +235,20 @@ describe('on the kind of a token', () => {
     expect(await statuses(mock, paste(), { audience: 'mock-client' })).toEqual([200, 401, 401]);
   });
 
+  test('it prints no rule that lets the ID token pass under another requirement', async () => {
+    const { output } = await consult((mock) =>
+      editJson(mock, 'token', async () => ({
+        access_token: await mock.sign(idClaims(mock, { aud: 'api' })),
+      })),
+    );
+    expect(output).not.toContain('isAccessToken: ');
+  });
+
+  test('it does not vouch for a refresh token that it has not seen', async () => {
+    const { output } = await consult(() => {}, ['--no-refresh-tokens']);
+    expect(output).toContain('refuses the ID token. No refresh token came');
+  });
+
   test('a refresh token that opens an API is a problem', async () => {
     const { code, output } = await consult((mock) =>
       editJson(mock, 'introspect', { ...UNNAMED, token_type: 'Bearer' }),

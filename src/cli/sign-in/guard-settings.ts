@@ -15,6 +15,8 @@ export interface GuardSettings {
   requireToken?: GuardSetting;
   /** Another such setting, where a JWT passes without introspection only by an `isAccessToken`. */
   asJwt?: GuardSetting;
+  /** The kinds of token that were tried beside the access token. */
+  tried: ('refresh token' | 'ID token')[];
   /** The settings with no `isAccessToken` that accepted another kind of token. */
   unsafe: (GuardSetting & { accepted: 'refresh token' | 'ID token' })[];
 }
@@ -74,10 +76,12 @@ export async function tryGuardSettings(
     for (const requirements of requirementsToTry(options.clientId, tokens)) {
       const setting = { accessTokens, isAccessToken: rule, requirements };
       const verdictOn = (token: string) => accepts(client.verifyAccessToken(token, requirements));
-      if (!(await verdictOn(tokens.access))) continue;
       const verdicts = await Promise.all(others.map(({ token }) => verdictOn(token)));
       const accepted = others[verdicts.indexOf(true)]?.kind;
-      if (accepted && !rule) unsafe.push({ ...setting, accepted });
+      // A rule holds for all of a client's guards, so it must be safe with every requirement.
+      if (accepted && rule) return undefined;
+      if (!(await verdictOn(tokens.access))) continue;
+      if (accepted) unsafe.push({ ...setting, accepted });
       if (verdicts.every((each) => each === false)) safe.push(setting);
     }
     return safe[0];
@@ -93,7 +97,8 @@ export async function tryGuardSettings(
   }
 
   const [introspected, asJwt] = [await safeSetting('introspect'), await safeSetting('jwt')];
-  if (asJwt) return { requireToken: introspected ?? asJwt, unsafe };
+  const tried = others.map(({ kind }) => kind);
+  if (asJwt) return { requireToken: introspected ?? asJwt, tried, unsafe };
   const [first, second] = [introspected ?? (await byRule('introspect')), await byRule('jwt')];
-  return { requireToken: first ?? second, asJwt: first && second, unsafe };
+  return { requireToken: first ?? second, asJwt: first && second, tried, unsafe };
 }

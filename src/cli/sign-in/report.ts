@@ -67,20 +67,25 @@ function describeSetting({ accessTokens, isAccessToken, requirements }: GuardSet
 const NO_SETTING =
   'No setting of requireToken took it and refused the other tokens. Try --audience or --introspection-endpoint, or write "isAccessToken".';
 
-function accessToken({
-  isJwt,
-  introspection,
-  requireToken,
-  asJwt,
-  unsafe,
-}: Observations['accessToken']): Finding[] {
+function accessToken(
+  { isJwt, introspection, requireToken, asJwt, tried, unsafe }: Observations['accessToken'],
+  profile: string,
+): Finding[] {
+  const isComplete = tried.includes('refresh token');
+  const refused = isComplete
+    ? 'the other tokens.'
+    : 'the ID token. No refresh token came, so none was tried.';
+  const fix =
+    profile === 'standard'
+      ? 'Name the vendor with --profile, or write "isAccessToken".'
+      : 'Check another audience, or write "isAccessToken".';
   const { isKnown, audience = [], kind = 'not named', problem } = introspection;
   const safe = [requireToken, asJwt]
     .filter((setting) => setting !== undefined)
     .map(
       (setting): Finding => [
         'ok',
-        `With ${describeSetting(setting)}, an API takes it and refuses the other tokens.`,
+        `With ${describeSetting(setting)}, an API takes it and refuses ${refused}`,
       ],
     );
   return [
@@ -92,7 +97,7 @@ function accessToken({
     ...unsafe.map(
       (setting): Finding => [
         'PROBLEM',
-        `The ${setting.accepted} opens an API that has ${describeSetting(setting)}. Do not use that setting. Name the vendor with --profile, or write "isAccessToken".`,
+        `The ${setting.accepted} opens an API that has ${describeSetting(setting)}. Do not use that setting. ${fix}`,
       ],
     ),
   ];
@@ -137,7 +142,7 @@ export function findingsOf(seen: Observations): [topic: string, Finding[]][] {
     ['Claims', claims(seen.claims)],
     ['Roles', roles(seen)],
     ['Refresh', refresh(seen.refresh)],
-    ['Access token', accessToken(seen.accessToken)],
+    ['Access token', accessToken(seen.accessToken, seen.profile)],
     ['Logout', logout(seen.logout)],
   ];
 }
