@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import * as z from 'zod';
 import { times } from '../support/http.js';
 import { advance, eventually, gate } from '../support/time.js';
-import { BASE_URL, editJson, failure, signedIn, world } from '../support/world.js';
+import { BASE_URL, browserFor, editJson, failure, signedIn, world } from '../support/world.js';
 
 const data = z.object({ userId: z.number().optional(), cart: z.array(z.string()).default([]) });
 const add = (item) => (old) => ({ ...old, cart: [...old.cart, item] });
@@ -120,5 +120,45 @@ describe('at sign-in', () => {
     expect((await signInAs('alice')).data).toEqual({ userId: 2, cart: ['hat'] });
     expect((await signIn('alice')).session.data).toEqual({ userId: 3, cart: [] });
     expect((await signInAs('bob')).data).toEqual({ userId: 4, cart: [] });
+  });
+});
+
+describe('fields that a deploy has dropped from the schema', () => {
+  const text = z.string().optional();
+  const [before, after] = [
+    z.object({ big: text, small: text, inner: z.object({ big: text }).optional() }),
+    z.object({ note: text, inner: z.object({}).optional() }),
+  ];
+  const [big, note] = ['b'.repeat(15_000), 'n'.repeat(2000)];
+
+  test.each([{ big }, { inner: { big } }])(
+    'give way when there is no room, the largest first (%#)',
+    async (stored) => {
+      const { session, another, cookie, auth } = await signedIn({ data: before });
+      await session.update(() => ({ ...stored, small: 's' }));
+      const newer = await another({ data: after }).getSession(cookie);
+      await newer.update((old) => ({ ...old, note: 'short' }));
+      expect((await auth.getSession(cookie)).data).toEqual({ ...stored, small: 's' });
+      expect((await newer.update((old) => ({ ...old, note }))).note).toBe(note);
+      expect((await auth.getSession(cookie)).data).toEqual({
+        small: 's',
+        ...(stored.inner && { inner: {} }),
+      });
+    },
+  );
+
+  test('also at a new sign-in, which keeps the rest', async () => {
+    const { another, auth: older, login } = await world({ data: z.object({ big: text, cart: text }) });
+    const auth = another({
+      data: z.object({ note: text, cart: text }),
+      onLogin: ({ setData }) => setData({ note }),
+    });
+    let deployed = older;
+    const browser = browserFor({ handle: (request) => deployed.handle(request), getSession() {} });
+    await browser.signIn(login);
+    await (await older.getSession(browser.cookies(BASE_URL))).update(() => ({ big, cart: 'hat' }));
+    deployed = auth;
+    await browser.signIn(auth.loginUrl({ params: { max_age: 0 } }), 'alice');
+    expect((await auth.getSession(browser.cookies(BASE_URL))).data).toEqual({ note, cart: 'hat' });
   });
 });

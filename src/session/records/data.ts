@@ -10,7 +10,7 @@ import { within } from '../../support/waiting.js';
 import { KIB } from '../../transport/body.js';
 import type { SessionRecord } from './format.js';
 import type { Records } from './records.js';
-import { UnknownFields } from './unknown-fields.js';
+import { bytesOf, UnknownFields, withoutLargestUnknown } from './unknown-fields.js';
 
 const MAX_BYTES = 16 * KIB;
 const REMEMBERED_WRITERS = 16;
@@ -83,13 +83,25 @@ export class SessionData {
     if (!given) return inherited;
     const alone = await this.check(given);
     if (!isObject(inherited)) return alone;
-    return this.check({ ...inherited, ...given }).catch(() => {
+    return this.#checkMakingRoom({ ...inherited, ...(alone as object) }).catch(() => {
       this.#warnOnce('unreadable_data', NOT_INHERITED);
       return alone;
     });
   }
 
-  /** Fields that the schema does not know may be a newer deploy's. They stay, unless they would alter what is read. */
+  /** Like `check`, but fields that the schema does not know give way if there is no room. */
+  async #checkMakingRoom(json: unknown): Promise<unknown> {
+    if (bytesOf(json) <= MAX_BYTES) return this.check(json);
+    const seen = await this.read(json);
+    const smaller = withoutLargestUnknown(json, seen, bytesOf(json) - MAX_BYTES);
+    // A schema may read a field that its output lacks.
+    return this.check(isDeepStrictEqual(await this.read(smaller), seen) ? smaller : json);
+  }
+
+  /**
+   * Fields that the schema does not know may be a newer deploy's. They stay, unless they would alter what is read, or
+   * there is no room.
+   */
   async #changed(stored: unknown, change: (data: object) => unknown): Promise<unknown> {
     const seen = await this.read(stored);
     const unknownFields = new UnknownFields(stored, seen);
@@ -97,7 +109,8 @@ export class SessionData {
     const json = await this.check(next);
     const whole = unknownFields.addTo(json, next);
     if (isDeepStrictEqual(whole, json)) return json;
-    return isDeepStrictEqual(await this.read(whole), await this.read(json)) ? this.check(whole) : json;
+    if (!isDeepStrictEqual(await this.read(whole), await this.read(json))) return json;
+    return this.#checkMakingRoom(whole).catch(() => json);
   }
 
   /** Gives the record as it then stands, or `undefined` if the session has ended. */

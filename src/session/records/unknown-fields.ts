@@ -46,3 +46,30 @@ export class UnknownFields {
     return omitted;
   }
 }
+
+export const bytesOf = (json: unknown) => Buffer.byteLength(JSON.stringify(json));
+
+/** Each field of `stored` that `seen` lacks, at any depth. */
+function unknownIn(stored: unknown, seen: unknown): { owner: Record<string, unknown>; key: string }[] {
+  if (!isContainer(stored) || !isContainer(seen)) return [];
+  return Object.keys(stored).flatMap((key) => {
+    if (Object.hasOwn(seen, key)) return unknownIn(stored[key], seen[key]);
+    return isObject(stored) ? [{ owner: stored, key }] : [];
+  });
+}
+
+/** A copy of stored JSON that is `excess` bytes shorter, if dropping the largest fields that `seen` lacks can make it so. */
+export function withoutLargestUnknown(stored: unknown, seen: unknown, excess: number): unknown {
+  const copy = structuredClone(stored);
+  const fields = unknownIn(copy, seen).map((field) => ({
+    ...field,
+    bytes: bytesOf(field.key) + 1 + bytesOf(field.owner[field.key]),
+  }));
+  let left = excess;
+  for (const { owner, key, bytes } of fields.sort((one, other) => other.bytes - one.bytes)) {
+    if (left <= 0) break;
+    delete owner[key];
+    left -= bytes;
+  }
+  return copy;
+}
