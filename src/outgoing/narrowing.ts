@@ -102,7 +102,9 @@ export class Narrowing {
       ];
       return (askedScopes ?? guess).filter((each) => !foreign.includes(each));
     }
-    if (foreign.length === 0 || !profile.refreshNarrows) return undefined;
+    // The sign-in's token takes on no API's scope that it was first given without, or userinfo may begin to refuse it.
+    const wouldWiden = !api && this.#grants.flatMap(scopesOf).some((each) => !scopes.includes(each));
+    if ((foreign.length === 0 && !wouldWiden) || !profile.refreshNarrows) return undefined;
     return ['openid', ...scopes.filter((each) => !foreign.includes(each)), ...kept];
   }
 
@@ -141,7 +143,7 @@ export class Narrowing {
 
   /**
    * The other APIs, whose scopes and audience this token should not have. If no API gets the sign-in's token, it goes
-   * only to the provider, and may have them all.
+   * only to the provider, and may keep those that it has.
    */
   #others(api: ApiGrant | undefined): ApiGrant[] {
     return api || this.#hasPlainApi ? this.#grants.filter(({ key }) => key !== api?.key) : [];
