@@ -36,13 +36,14 @@ const LAYERS = [
 
 const src = join(ROOT, 'src');
 const files = readdirSync(src, { recursive: true }).filter((file) => file.endsWith('.ts'));
-// What is under profiles/, transport/, stores/, adapters/ and cli/ uses its parent folder and is used by it, so each counts as one.
+// What is under profiles/, transport/, stores/, adapters/, cli/ and session/checks/ uses its parent folder and is used by
+// it, so each counts as one.
 const folderOf = (file) =>
   file === 'index.ts'
     ? file
     : dirname(file)
         .replaceAll(sep, '/')
-        .replace(/(?<=^(profiles|transport|stores|adapters|cli))\/.*/, '');
+        .replace(/(?<=^(profiles|transport|stores|adapters|cli|session\/checks))\/.*/, '');
 const layerOf = (file) => LAYERS.findIndex((folders) => folders.includes(folderOf(file)));
 
 /** A statement, or a call of `import()`. */
@@ -109,4 +110,10 @@ test('jose and openid-client are loaded only when they are needed, except by the
     ({ name, isType, isLazy }) => /^(jose|openid-client)/.test(name) && !isType && !isLazy,
   );
   expect([...new Set(eager.map(({ file }) => folderOf(file)))]).toEqual(['testing/mock']);
+});
+
+test('only the file that chooses the source of claims knows of the fallback for two', () => {
+  const isFallback = (file) => file.includes('two-sources');
+  const users = imports.filter(({ file, target }) => target && isFallback(target) && !isFallback(file));
+  expect(users.map(({ file }) => file)).toEqual([join('session', 'checks', 'checker.ts')]);
 });

@@ -10,11 +10,12 @@ import { toCall } from './call.js';
 import { isUnauthorized, type RefusesToken, retryingFetch, type Send } from './retrying-fetch.js';
 import type { TokenSource } from './token-source.js';
 
+const lacksScope = (answer: Answer) =>
+  `${answer.headers.get('www-authenticate')} ${oauthError(answer)}`.includes('insufficient_scope');
+
 /** Salesforce and Zitadel answer a dead token with 403. One that names a missing scope, or comes from a proxy, says no such thing. */
-function mayBeAboutToken(answer: Answer): boolean {
-  const said = `${answer.headers.get('www-authenticate')} ${oauthError(answer)}`;
-  return answer.status === 403 && !isProxyPage(answer) && !said.includes('insufficient_scope');
-}
+const mayBeAboutToken = (answer: Answer) =>
+  answer.status === 403 && !isProxyPage(answer) && !lacksScope(answer);
 
 async function ask(provider: Provider, source: TokenSource): Promise<Answer> {
   const { http, discovery } = provider;
@@ -53,7 +54,7 @@ export async function fetchUserinfo(
       status === 403 ? 'Check "scopes".' : 'The user may be suspended, or the token is for another audience.';
     throw new LanyardError(code, `The provider refused userinfo with HTTP ${status}. ${cause}`, {
       upstreamStatus: status,
-      providerError: oauthError(answer),
+      providerError: lacksScope(answer) ? 'insufficient_scope' : oauthError(answer),
       providerMessage: answer.providerMessage,
     });
   }

@@ -9,7 +9,7 @@ import type { Answer } from '../transport/http.js';
 import { asNumber, asText, asWords } from '../transport/spelling.js';
 import { appSaysDead } from './dead-grant-option.js';
 import { type DpopKey, dpopHandle } from './dpop.js';
-import { describeAnswer, isDead, oauthError, outcomeOf, providerFailure } from './failures.js';
+import { describeAnswer, isDead, isUnexplained, oauthError, outcomeOf, providerFailure } from './failures.js';
 import type { Provider } from './provider.js';
 import { type Build, type CallOptions, callProvider } from './request.js';
 
@@ -46,8 +46,11 @@ export type GrantResult =
   | ({ outcome: 'granted' } & Tokens)
   /** With a `challenge`, a sign-in that sends it as `claims` may be given what was refused. */
   | { outcome: 'dead'; reason: string; error: LanyardError; challenge?: string }
-  /** Even an unusable answer may carry the rotated refresh token, which must not be lost. */
-  | { outcome: 'failed'; error: LanyardError; refreshToken?: RefreshToken };
+  /**
+   * Even an unusable answer may carry the rotated refresh token, which must not be lost. With `mayBeDead`, it was a
+   * refusal that does not say whose fault it is.
+   */
+  | { outcome: 'failed'; error: LanyardError; refreshToken?: RefreshToken; mayBeDead?: boolean };
 
 const VISIBLE_OR_SPACE = /^[\x20-\x7e]+$/;
 
@@ -91,7 +94,7 @@ function readRefusal(
   const error = providerFailure(answer, profile);
   const isExchange = type === TOKEN_EXCHANGE || type === JWT_BEARER;
   if (!(verdict ?? isDead(answer, (isExchange && profile.isDeadSubject) || profile.isDeadGrant)))
-    return { outcome: 'failed', error };
+    return { outcome: 'failed', error, mayBeDead: isUnexplained(answer, profile) };
   const challenge = profile.sendsClaimsChallenges ? challengeIn(answer) : undefined;
   return { outcome: 'dead', reason: describeAnswer(answer), error, challenge };
 }

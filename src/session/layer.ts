@@ -14,7 +14,7 @@ import { Narrowing, type OwnRequest } from '../outgoing/narrowing.js';
 import type { Provider } from '../provider/provider.js';
 import type { Background } from '../support/waiting.js';
 import { Checker } from './checks/checker.js';
-import { type ClaimRules, withIdToken } from './checks/claim-updates.js';
+import type { Saved } from './checks/claims/saving.js';
 import { type RolesOption, roleMapper } from './checks/roles.js';
 import { checkHealth, type Health, providerStatus } from './health.js';
 import { awaitRevocations, type Ended, LOGOUT_WAIT_MS, SessionEnder } from './logout/ender.js';
@@ -133,11 +133,6 @@ function createLayer(shared: SharedResources, provider: Provider, settings: Laye
     throttle: throttles.token,
     background,
   });
-  const rules = async (): Promise<ClaimRules> => {
-    const profile = await provider.profile();
-    const source = settings.claimsFrom ?? profile.claimsFrom;
-    return { profile, source, schema: provider.settings.claims, warnOnce: provider.warnOnce };
-  };
   const outcomes = new RefreshOutcomes({
     provider,
     records,
@@ -146,7 +141,7 @@ function createLayer(shared: SharedResources, provider: Provider, settings: Laye
     revoker,
     retrier,
     background,
-    withIdToken: async (record, idToken) => withIdToken(record, idToken, await rules()),
+    withIdToken: (record, idToken): Promise<Saved> => checker.withIdToken(record, idToken),
   });
   const narrowing = new Narrowing(provider, settings.apis, settings.own);
   const refresher = new Refresher({ provider, records, coordinator, outcomes, narrowing, background });
@@ -170,7 +165,7 @@ function createLayer(shared: SharedResources, provider: Provider, settings: Laye
     refresher,
     ender,
     background,
-    rules,
+    claimsFrom: settings.claimsFrom,
     data,
     roles: settings.roles,
     asksAtSignIn,

@@ -4,7 +4,7 @@ import { copyOf, freeze } from '../support/frozen.js';
 import { nextImmediate } from '../support/waiting.js';
 import { applyClaimsSchema } from '../verify/id-token.js';
 import type { Checker } from './checks/checker.js';
-import { userClaims } from './checks/user-claims.js';
+import { userClaims } from './checks/claims/user-claims.js';
 import type { EndWatcher } from './logout/end-watcher.js';
 import type { ProviderLogouts } from './logout/provider-logout.js';
 import { sessionEnded } from './logout/session-ended.js';

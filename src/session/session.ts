@@ -7,7 +7,7 @@ import type { Provider } from '../provider/provider.js';
 import type { AccessToken } from '../tokens/tokens.js';
 import type { RelayAnswer, RelayRequest } from '../transport/relay/relay.js';
 import type { IdTokenClaims, UserClaims } from '../verify/claims.js';
-import { NO_ROLES, type RolesOf } from './checks/roles.js';
+import { areRolesWithheld, NO_ROLES, type RolesOf } from './checks/roles.js';
 import { type BrowserSession, forBrowser } from './for-browser.js';
 import { awaitRevocations, type SessionEnder } from './logout/ender.js';
 import type { OpenedRecord } from './records/cache.js';
@@ -143,7 +143,8 @@ export class LiveSession implements Session {
     const { rolesOf, maxRoleAgeMs } = this.#services;
     const { createdAt, checkedAt = createdAt } = this.#record;
     this.#areRolesStale = maxRoleAgeMs !== undefined && Date.now() - checkedAt > maxRoleAgeMs;
-    return this.#areRolesStale || !rolesOf ? NO_ROLES : rolesOf(this.#record, this.user, this.data);
+    if (!rolesOf || this.#areRolesStale || areRolesWithheld(this.#record)) return NO_ROLES;
+    return rolesOf(this.#record, this.user, this.data);
   }
 
   fetch: Session['fetch'] = (input, init) =>

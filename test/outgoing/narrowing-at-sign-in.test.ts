@@ -5,11 +5,11 @@ import { API, CLIENT_ID, imitate, LIFETIME } from '../profiles/imitation-server.
 import { aadsts, entra, ORDERS } from '../profiles/imitations/entra.js';
 import { Browser } from '../support/browser.js';
 import { narrowingProvider } from '../support/narrowing.js';
-import { buildRelease, hasRelease, LAST_RELEASE } from '../support/released.js';
+import { buildRelease, hasRelease, SECOND_RELEASE } from '../support/released.js';
 import { advance } from '../support/time.js';
 import { BASE_URL, SECRET, world } from '../support/world.js';
 
-const released = hasRelease ? await import(`${await buildRelease(LAST_RELEASE)}/dist/index.js`) : {};
+const released = hasRelease ? await import(`${await buildRelease(SECOND_RELEASE)}/dist/index.js`) : {};
 
 /** The imitation answers in this process: nothing goes to the network. */
 function onEntra(imitation = entra) {

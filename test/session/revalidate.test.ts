@@ -40,7 +40,10 @@ test.each([
   const made = await setUp();
   advance(61);
   await ban(made);
-  expect(await times(5, () => made.auth.getSession(made.cookie))).toEqual(Array(5).fill(undefined));
+  for (const seconds of [0, 31]) {
+    advance(seconds);
+    expect(await times(5, () => made.auth.getSession(made.cookie))).toEqual(Array(5).fill(undefined));
+  }
   expect(made.events).toContainEqual(expect.objectContaining({ type: 'logout', reason: 'grant_ended' }));
 });
 
@@ -178,10 +181,20 @@ test('a userinfo that starts to refuse everyone ends 25 sessions, and withholds 
   advance(61);
   const alive = async () => (await times(30, (i) => auth.getSession(users[i].cookie))).filter(Boolean).length;
   // A request waits only 2 s for its check, and 30 of them can take longer on a busy machine.
+  await eventually(async () => expect(await alive()).toBe(0));
+  advance(30);
   await eventually(async () =>
     expect([await alive(), events.filter(({ type }) => type === 'warning').length]).toEqual([0, 1]),
   );
   mock.reset();
   advance(30);
   await eventually(async () => expect(await alive()).toBe(5));
+});
+
+test('a 403 whose header names a missing scope is not asked again with a new token', async () => {
+  const { mock, session } = await setUp({ claimsFrom: 'userinfo' });
+  const headers = { 'www-authenticate': 'Bearer error="insufficient_scope"' };
+  mock.fail('userinfo', { status: 403, body: {}, headers });
+  await expect(session.revalidate()).rejects.toMatchObject({ providerError: 'insufficient_scope' });
+  expect(mock.calls.refresh).toBe(0);
 });

@@ -6,7 +6,8 @@ import { missing } from './programs.js';
 
 /** Releases must be able to share a store with this version during a deploy. A checkout with the first has the last. */
 const COMMIT = 'ae23ea0';
-export const LAST_RELEASE = 'e56f53e';
+export const SECOND_RELEASE = 'e56f53e';
+export const RELEASES = [COMMIT, SECOND_RELEASE, '1b0fe73'];
 
 export const hasRelease =
   (await run('git', ['cat-file', '-e', COMMIT])).code === 0 ||
@@ -19,14 +20,14 @@ export async function buildRelease(commit = COMMIT) {
   const draft = `${folder}-${process.pid}`;
   rmSync(draft, { recursive: true, force: true });
   mkdirSync(draft, { recursive: true });
-  for (const [command, ...args] of [
-    ['git', 'archive', '--output', join(draft, 'source.tar'), commit],
-    ['tar', '-xf', join(draft, 'source.tar'), '-C', draft],
-    ['node_modules/.bin/tsc', '-p', join(draft, 'tsconfig.build.json')],
-  ]) {
-    const { code, output } = await run(command, args);
+  const succeed = async (command, ...args) => {
+    const { code, output } = await run(command, args, { cwd: command === 'git' ? ROOT : draft });
     if (code !== 0) throw new Error(output);
-  }
+  };
+  await succeed('git', 'archive', '--output', join(draft, 'source.tar'), commit);
+  await succeed('tar', '-xf', 'source.tar');
+  if (existsSync(join(draft, 'build.js'))) await succeed(process.execPath, 'build.js');
+  else await succeed(join(ROOT, 'node_modules/.bin/tsc'), '-p', 'tsconfig.build.json');
   // Another test file may have built it meanwhile.
   await rename(draft, folder).catch((error) =>
     existsSync(folder) ? rmSync(draft, { recursive: true }) : Promise.reject(error),

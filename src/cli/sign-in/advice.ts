@@ -44,12 +44,11 @@ export function adviceFor(
     mergeUserinfo:
       claims.onlyAtUserinfo.some((name) => /^(name|email|preferred_username)$/.test(name)) || undefined,
     roles: rolesAt && true,
-    claimsFrom:
-      rolesAt === 'userinfo' || (refreshWorks && claims.checkFindsRoles === 'userinfo')
-        ? 'userinfo'
-        : isUserinfoUseless && refreshWorks && refresh.bringsIdToken
-          ? 'id_token'
-          : undefined,
+    claimsFrom: rolesAt
+      ? claims.bestSource
+      : isUserinfoUseless && refreshWorks && refresh.bringsIdToken
+        ? 'id_token'
+        : undefined,
     // Without a check, a lost role or a logout at the provider would never reach a session.
     session: canCheck && (rolesAt || !logout.backChannel) ? { revalidateEvery: 300 } : undefined,
     logout: logout.frontChannel && logout.sid && !logout.backChannel ? { frontChannel: true } : undefined,

@@ -2,8 +2,10 @@ import { type Client, createClient } from '../../client/client.js';
 import type { ClientOptions } from '../../client/options.js';
 import { LanyardError } from '../../errors.js';
 import { describeError } from '../../log.js';
+import type { Profile } from '../../profiles/profile.js';
 import type { Provider } from '../../provider/provider.js';
 import { redacted } from '../../redaction.js';
+import { hasSameValues } from '../../session/checks/claims/values.js';
 import type { Session } from '../../session/session.js';
 import { isObject } from '../../support/schema.js';
 import { isOutageStatus } from '../../transport/http.js';
@@ -33,6 +35,8 @@ export interface Observations {
     profileFindsRoles?: 'idToken' | 'userinfo';
     /** Where a check would find them: in the ID token of a refresh, or else at userinfo. */
     checkFindsRoles?: 'idToken' | 'userinfo';
+    /** The `claimsFrom` to go with `roles`. */
+    bestSource: 'id_token' | 'userinfo';
     values?: Claims;
   };
   refresh:
@@ -142,6 +146,20 @@ async function refresh(
   };
 }
 
+/** Where to check for roles. If both sources give the same, userinfo is better: it needs no refresh, and shows a suspension. */
+function bestSource(
+  profile: Profile,
+  newIdToken: Claims,
+  userinfo: Claims | undefined,
+): 'id_token' | 'userinfo' {
+  // While userinfo is down, name the source that gives no roles if it is wrong, and not the one that would keep them.
+  if (!userinfo) return profile.claimsFrom === 'id_token' ? 'id_token' : 'userinfo';
+  const [inToken, atUserinfo] = [profile.userRoles(newIdToken), profile.userRoles(userinfo)];
+  if (atUserinfo.length === 0) return 'id_token';
+  if (inToken.length === 0) return 'userinfo';
+  return profile.claimsFrom !== 'id_token' && hasSameValues(inToken, atUserinfo) ? 'userinfo' : 'id_token';
+}
+
 export async function observe(
   app: DoctorApp,
   session: Session,
@@ -198,6 +216,7 @@ export async function observe(
       roles: { idToken: roleLike(idToken), userinfo: roleLike(userinfo), accessToken: roleLike(jwt) },
       profileFindsRoles: withRoles({ idToken, userinfo }),
       checkFindsRoles: withRoles({ idToken: newIdToken, userinfo }),
+      bestSource: bestSource(profile, newIdToken, asked.isDown ? undefined : userinfo),
       values: showsValues ? (shown({ ...userinfo, ...idToken }, [access, ...others]) as Claims) : undefined,
     },
     refresh: refreshed,

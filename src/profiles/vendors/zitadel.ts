@@ -2,9 +2,12 @@ import { isObject } from '../../support/schema.js';
 import type { Fields, Vendor } from '../profile.js';
 import { hasIdTokenClaims, matches, saysDeadGrant, saysDeadSubject } from '../rules.js';
 
+const isEmpty = (value: unknown) =>
+  value == null || (typeof value === 'object' && Object.keys(value).length === 0);
+
 /** An object, from each role to the organisations that have granted it. */
 function roles({ 'urn:zitadel:iam:org:project:roles': granted }: Fields): string[] {
-  return isObject(granted) ? Object.keys(granted) : [];
+  return isObject(granted) ? Object.keys(granted).filter((role) => !isEmpty(granted[role])) : [];
 }
 
 /** Zitadel. From its source and documentation. No server was run. */

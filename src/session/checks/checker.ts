@@ -1,17 +1,19 @@
 /**
  * A check asks the provider whether it still accepts a user, and with which claims. This file decides when one is due,
- * and saves its verdict. `sources.ts` asks the provider, `claim-updates.ts` applies the answers to the claims, and
- * `refusals.ts` deals with a refused session. `user-claims.ts` and `roles.ts` read the result. All that a check knows
- * is in the session's own record.
+ * and saves its verdict. `one-source.ts` says what to ask and what the answers mean, with the help of `questions.ts` and
+ * `claims/`. `refusals.ts` deals with a refused session, and `roles.ts` reads the result. All that a check knows is in
+ * the session's own record. `two-sources/` is only for an app that has named no source.
  */
 
 import { debug } from '../../debug.js';
 import { hasCode, LanyardError, providerDetails } from '../../errors.js';
 import { reportAs, timed } from '../../events.js';
+import type { Profile } from '../../profiles/profile.js';
 import type { Provider } from '../../provider/provider.js';
 import { ExpiringMap } from '../../support/expiring-map.js';
 import { Limiter } from '../../support/limiter.js';
 import { type Background, within } from '../../support/waiting.js';
+import type { IdToken } from '../../tokens/tokens.js';
 import type { Claims } from '../../verify/claims.js';
 import type { SessionEnder } from '../logout/ender.js';
 import type { SessionData } from '../records/data.js';
@@ -19,19 +21,17 @@ import type { SessionRecord } from '../records/format.js';
 import type { Records, StoredRecord } from '../records/records.js';
 import type { Storage } from '../records/storage.js';
 import type { Refresher } from '../refresh/refresher.js';
-import { type ClaimRules, withoutUserinfo, withUserinfo } from './claim-updates.js';
+import type { ClaimRules, Saved } from './claims/saving.js';
+import { idTokenSource, userinfoSource } from './one-source.js';
+import { askUserinfo, Questions } from './questions.js';
 import { endOrKeepWithheld } from './refusals.js';
-import type { RolesOption } from './roles.js';
-import { askUserinfo, CheckRun, isOutage, USERINFO_REFUSES, type Verdict } from './sources.js';
+import { areRolesWithheld, type RolesOption } from './roles.js';
+import type { ClaimSource, Verdict } from './source.js';
+import { twoSources } from './two-sources/source.js';
 
 /** How long a request waits for the verdict. A slower one holds for the requests after it. */
 const WAIT_MS = 2_000;
 const RETRY_MS = 30_000;
-/**
- * If userinfo was down at sign-in, requests keep asking it for this long. A later answer could no longer stand for what
- * it would have said then.
- */
-const FIRST_ANSWER_MS = 60 * 60_000;
 
 interface Parts {
   provider: Provider;
@@ -40,7 +40,8 @@ interface Parts {
   refresher: Pick<Refresher, 'refresh'>;
   ender: Pick<SessionEnder, 'end'>;
   background: Background;
-  rules(): Promise<ClaimRules>;
+  /** Without it, the profile decides. */
+  claimsFrom: 'id_token' | 'userinfo' | undefined;
   data: SessionData;
   roles: RolesOption;
   /** The app has said that it cares what userinfo says: by `roles`, `revalidateEvery` or `claimsFrom`. */
@@ -51,12 +52,6 @@ interface Parts {
 /** When the check behind the record's verdict began. Before any check, it is the time of the sign-in. */
 const askedAtOf = ({ createdAt, checkedAt, withheldAt }: SessionRecord) =>
   withheldAt ?? checkedAt ?? createdAt;
-
-const userinfoIsSlow = () =>
-  new LanyardError(
-    'provider_unavailable',
-    'Userinfo has not answered in time, and "claims" needs what it gives.',
-  );
 
 export class Checker {
   readonly #parts: Parts;
@@ -78,34 +73,43 @@ export class Checker {
   /** A new session's record, with what userinfo says now. `merged` is its answer, if the sign-in has asked already. */
   async atSignIn(record: SessionRecord, merged: Claims | undefined): Promise<SessionRecord> {
     const { provider, asksAtSignIn } = this.#parts;
-    const rules = await this.#parts.rules();
-    if (rules.source === 'id_token' || (rules.source === 'userinfo' && rules.profile.userinfoTakesAll))
-      return record;
-    if (merged) return withUserinfo(record, rules.profile.fromUserinfo(merged), rules, true);
-    if (!asksAtSignIn) return record;
+    const profile = await provider.profile();
+    const first = this.#sourceFor(profile).userinfo?.atSignIn;
+    if (!first || !(merged || asksAtSignIn)) return record;
 
-    const later = { ...record, askUserinfoUntil: Date.now() + FIRST_ANSWER_MS };
-    const unanswered = async (error?: unknown): Promise<SessionRecord> => {
-      if (error !== undefined && !(error instanceof LanyardError)) throw error;
-      const isRefusal = error !== undefined && !isOutage(error);
-      if (rules.source === 'userinfo') {
-        if (isRefusal) reportAs(provider.emit, 'revalidation')(error);
-        // The user has no roles until it answers, so there is no time limit.
-        const waiting = { ...record, askUserinfoUntil: Number.MAX_SAFE_INTEGER };
-        return withoutUserinfo(waiting, rules).catch(() => Promise.reject(error ?? userinfoIsSlow()));
-      }
-      if (!isRefusal) return later;
-      if (error.upstreamStatus === 401) provider.warnOnce('userinfo_refused', USERINFO_REFUSES);
-      return { ...record, lastUserinfo: 'refused' };
+    const answered = async (answer: Claims) => {
+      const saved = await first.answered(record, answer);
+      return saved.isOutOfDate ? Promise.reject(saved.error) : saved.record;
     };
-    const asking = askUserinfo(provider, record, rules).then((answer) =>
-      withUserinfo(record, answer, rules, true),
-    );
-    return within(asking.catch(unanswered), WAIT_MS, unanswered);
+    if (merged) return answered(profile.fromUserinfo(merged));
+    const asking = askUserinfo(provider, record, profile)
+      .then(answered)
+      .catch((error: unknown) =>
+        error instanceof LanyardError ? first.unanswered(record, error) : Promise.reject(error),
+      );
+    return within(asking, WAIT_MS, () => first.unanswered(record, undefined));
+  }
+
+  /** Takes the verified ID token of a refresh of the sign-in's own token. */
+  async withIdToken(record: SessionRecord, idToken: IdToken): Promise<Saved> {
+    return this.#sourceFor(await this.#parts.provider.profile()).withIdToken(record, idToken);
+  }
+
+  #sourceFor(profile: Profile): ClaimSource {
+    const { provider, roles, claimsFrom = profile.claimsFrom } = this.#parts;
+    const rules: ClaimRules = {
+      profile,
+      roles,
+      schema: provider.settings.claims,
+      warnOnce: provider.warnOnce,
+    };
+    if (claimsFrom === 'id_token') return idTokenSource(rules);
+    return claimsFrom === 'userinfo' ? userinfoSource(rules, provider.emit) : twoSources(rules, this.#parts);
   }
 
   isDue({ id, readAt, record }: StoredRecord): boolean {
-    const everyMs = record.withheldAt === undefined ? this.#everyMs : Math.min(this.#everyMs, RETRY_MS);
+    const isUrgent = record.withheldAt !== undefined || (this.#parts.roles && areRolesWithheld(record));
+    const everyMs = isUrgent ? Math.min(this.#everyMs, RETRY_MS) : this.#everyMs;
     const isDue = readAt - askedAtOf(record) >= everyMs || readAt < (record.askUserinfoUntil ?? 0);
     return isDue && !this.#postponed.get(id);
   }
@@ -146,16 +150,17 @@ export class Checker {
 
   /** Checks at once. If the verdict is unknown, it reports that and throws. */
   async now(stored: StoredRecord): Promise<void> {
-    const { provider, records } = this.#parts;
+    const { provider, records, claimsFrom } = this.#parts;
     const report = reportAs(timed(provider.emit), 'revalidation');
     const askedAt = Date.now();
     try {
-      const rules = await this.#parts.rules();
-      const verdict = await new CheckRun(this.#parts, stored.id, rules).verdict(stored.record);
+      const profile = await provider.profile();
+      const source = this.#sourceFor(profile);
+      const verdict = await source.check(new Questions(this.#parts, stored, profile), stored.record);
       debug?.(
-        `check: the session ${stored.id} is ${verdict.is}; source ${rules.source}, profile ${rules.profile.name}`,
+        `check: the session ${stored.id} is ${verdict.is}; source ${claimsFrom ?? profile.claimsFrom}, profile ${profile.name}`,
       );
-      await this.#save(stored, verdict, askedAt, rules);
+      await this.#save(stored, verdict, askedAt, source, profile);
       if (verdict.is === 'unknown') throw verdict.error;
     } catch (caught) {
       // A dead grant has ended the session, and has its own event.
@@ -170,31 +175,29 @@ export class Checker {
     { id, record: seen }: StoredRecord,
     verdict: Verdict,
     askedAt: number,
-    rules: ClaimRules,
+    { userinfo }: ClaimSource,
+    profile: Profile,
   ): Promise<void> {
     // Clocks differ between processes, so times are compared only with a verdict that came during this check.
     const isNewer = (time = 0, seenTime = 0) => time !== seenTime && time > askedAt;
     const isOutdated = (record: SessionRecord) =>
       isNewer(askedAtOf(record), askedAtOf(seen)) || isNewer(record.partlyCheckedAt, seen.partlyCheckedAt);
+    let unfit: LanyardError | undefined;
     const saved = await this.#parts.records.update(id, async (record) => {
+      unfit = undefined;
       if (isOutdated(record)) return undefined;
       if (verdict.is === 'refused') return { ...record, withheldAt: askedAt };
       // A session that userinfo has refused stays withheld until userinfo itself answers again.
-      if (!verdict.userinfo && rules.source !== 'id_token' && record.withheldAt !== undefined)
-        return undefined;
-      const claims = verdict.userinfo ? await withUserinfo(record, verdict.userinfo, rules) : record;
-      if (verdict.is === 'unknown') return { ...claims, partlyCheckedAt: askedAt };
-      return {
-        ...claims,
-        ...(rules.source === 'id_token' && { changed: undefined }),
-        profile: rules.profile.name,
-        checkedAt: askedAt,
-        withheldAt: undefined,
-        askUserinfoUntil: undefined,
-      };
+      if (userinfo && !verdict.userinfo && record.withheldAt !== undefined) return undefined;
+      const taken = verdict.userinfo && (await userinfo?.take(record, verdict.userinfo));
+      const next = { ...(taken?.record ?? record), withheldAt: undefined };
+      unfit = taken?.isOutOfDate ? taken.error : undefined;
+      if (verdict.is === 'unknown' || unfit) return { ...next, partlyCheckedAt: askedAt };
+      return { ...next, profile: profile.name, checkedAt: askedAt, askUserinfoUntil: undefined };
     });
+    if (unfit) throw unfit;
     if (verdict.is === 'refused' && saved?.withheldAt === askedAt)
-      await endOrKeepWithheld(this.#parts, id, verdict.error);
+      await endOrKeepWithheld(this.#parts, id, verdict.error, seen.withheldAt !== undefined);
   }
 }
 

@@ -9,7 +9,7 @@ const WINDOW_MS = 15 * 60_000;
 
 const TOO_MANY =
   `Userinfo has refused more than ${MAX_ENDED} users in 15 minutes, which may be a fault at the provider. Further ` +
-  'sessions that it refuses are withheld: they read as signed out, and return when it takes their tokens again.';
+  'sessions that it refuses stay withheld: they read as signed out, and return when it takes their tokens again.';
 
 interface Parts {
   provider: Pick<Provider, 'emit' | 'warnOnce'>;
@@ -32,16 +32,19 @@ async function takeEndingSlot({ store, keys }: Storage): Promise<boolean> {
 }
 
 /**
- * For a session that has just been withheld. Userinfo gives a suspended user the same 401 that a fault gives everyone,
- * so only a few sessions are ended for it.
+ * For a session that has just been withheld. Userinfo gives a suspended user the same 401 that a fault gives anyone. So
+ * it ends a session only if this check began with it withheld already, and only a few.
  */
 export async function endOrKeepWithheld(
   { provider, storage, ender }: Parts,
   id: string,
   error: LanyardError,
+  wasWithheld: boolean,
 ): Promise<void> {
-  if (await takeEndingSlot(storage)) return void (await ender.end(id, 'grant_ended'));
-  provider.warnOnce('userinfo_refused', TOO_MANY);
+  if (wasWithheld) {
+    if (await takeEndingSlot(storage)) return void (await ender.end(id, 'grant_ended'));
+    provider.warnOnce('userinfo_refused', TOO_MANY);
+  }
   provider.emit({ type: 'failure', operation: 'revalidation', error });
   await postNotice(storage.store, id);
 }

@@ -4,9 +4,7 @@ import { standard } from '../../profiles/standard.js';
 import type { Provider } from '../../provider/provider.js';
 import { isObject } from '../../support/schema.js';
 import type { IdTokenClaims } from '../../verify/claims.js';
-import { applyClaimsSchema } from '../../verify/id-token.js';
 import type { SessionRecord } from '../records/format.js';
-import type { ClaimRules } from './claim-updates.js';
 
 export const NO_ROLES: readonly string[] = Object.freeze([]);
 
@@ -14,6 +12,9 @@ export const NO_ROLES: readonly string[] = Object.freeze([]);
 export type RolesOption = true | ((user: IdTokenClaims, data: object) => unknown) | undefined;
 
 export type RolesOf = (record: SessionRecord, user: IdTokenClaims, data: object) => readonly string[];
+
+/** The provider has said something of this user that Lanyard cannot read, and that may have taken a role away. */
+export const areRolesWithheld = ({ unfit, backoff }: SessionRecord) => Boolean(unfit ?? backoff?.mayBeDead);
 
 /** A function that throws, or gives anything but a string or a list of strings, grants nothing. */
 export function roleMapper(option: RolesOption, { settings, warnOnce }: Provider): RolesOf | undefined {
@@ -43,30 +44,6 @@ export function roleMapper(option: RolesOption, { settings, warnOnce }: Provider
       return grantNothing(`threw. Cause: ${describeCause(cause)}`);
     }
   };
-}
-
-/** Whether the user would lose a role without the claims that have these `names`. `user` has not passed the schema yet. */
-export async function restsOnClaims(
-  option: NonNullable<RolesOption>,
-  { profile, schema }: Pick<ClaimRules, 'profile' | 'schema'>,
-  { user, data }: { user: IdTokenClaims; data: object },
-  names: string[],
-): Promise<boolean> {
-  const rolesOf = async (raw: IdTokenClaims): Promise<unknown[]> => {
-    // The schema may make the roles from other claims, or fill in a default. It may also require a claim that is gone.
-    const claims = await applyClaimsSchema(schema, raw).catch(() => raw);
-    try {
-      const given = option === true ? profile.userRoles({ ...claims }) : option(claims, data);
-      Promise.resolve(given).catch(() => {});
-      return [given ?? []].flat();
-    } catch {
-      return [];
-    }
-  };
-  const without = { ...user };
-  for (const name of names) Reflect.deleteProperty(without, name);
-  const remaining = await rolesOf(without);
-  return (await rolesOf(user)).some((role) => !remaining.includes(role));
 }
 
 /** OpenID Connect Core 5.6.2: a token may only point to a claim that is too long for it. */

@@ -26,6 +26,8 @@ export interface TokenSlot<Access = AccessToken> {
     providerError?: string;
     providerMessage?: string;
     challenge?: string;
+    /** One of these failures was a refusal that Lanyard could not read. On the sign-in's token, it withholds the roles. */
+    mayBeDead?: boolean;
   };
 }
 
@@ -59,13 +61,26 @@ export interface Format1<Id, Access, Refresh> extends TokenSlot<Access> {
   idToken: Id;
   /** With `mergeUserinfo`: what userinfo said at sign-in. It fills the ID token's gaps. */
   userinfo?: Claims;
-  /** Stand in for claims that the newest ID token left out. */
+  /** The user's claims that the ID token leaves out, and that any later one replaces. */
   kept?: Claims;
-  /** Claims for which userinfo is believed over the ID token. Without a `value`, the claim has gone. */
+  /** The user's claims that replace the ID token's. Without a `value`, the claim has gone. */
   changed?: Record<string, { value?: unknown }>;
-  /** A hash of the first value of each claim that a refreshed ID token has changed. */
+  /** The sources whose last answer did not fit `claims`, with the claims that it would have changed. */
+  unfit?: { id_token?: string[]; userinfo?: string[] };
+  /** Where no source is named: what `checks/two-sources/` knows of userinfo. */
+  bothSources?: {
+    /** Its last answer that was taken. */
+    userinfo: Claims;
+    /** The claims on which its first answer and the user's claims differed. */
+    differed: string[];
+    /** While there is `unfit`: the claims that may hold roles, as the user would have them otherwise. */
+    held?: Claims;
+    /** `userinfo` and `held` count only while the record has this stamp. */
+    stamp: string;
+  };
+  /** Where no source is named: a hash of the first value of each claim that a refreshed ID token has changed. */
   firstClaims?: Record<string, string>;
-  /** A hash of each claim that userinfo gave at sign-in. */
+  /** For earlier versions: a hash of each claim that userinfo gave at first. */
   firstUserinfo?: Record<string, string>;
   /** The same of its last answer, or `refused` if it failed at sign-in, other than by an outage. */
   lastUserinfo?: 'refused' | Record<string, string>;
@@ -99,7 +114,7 @@ export interface Format1<Id, Access, Refresh> extends TokenSlot<Access> {
   /** The start of the last check that saved userinfo's claims, though its verdict was unknown. */
   partlyCheckedAt?: number;
   /**
-   * The start of a check in which userinfo refused the user. Until a later check confirms them, the session reads as
+   * The start of a check in which userinfo refused the user. Until it takes them again, the session reads as
    * signed out.
    */
   withheldAt?: number;

@@ -28,8 +28,11 @@ interface Parts {
   revoker: Pick<Revoker, 'revoke'>;
   retrier: WriteRetrier;
   background: Background;
-  /** Gives the record with the claims of a verified ID token. Throws `invalid_token` if they do not fit. */
-  withIdToken(record: SessionRecord, idToken: IdToken): Promise<SessionRecord>;
+  /** Gives the record with the claims of a verified ID token. If they do not fit, it gives or throws `invalid_token`. */
+  withIdToken(
+    record: SessionRecord,
+    idToken: IdToken,
+  ): Promise<{ record: SessionRecord; error?: LanyardError; isOutOfDate?: boolean }>;
 }
 
 /** One refresh: what it was for, and the record whose token it spent. */
@@ -67,7 +70,7 @@ export class RefreshOutcomes {
 
   /** Gives a record with a newer token, or throws. */
   async apply(attempt: RefreshAttempt, result: GrantResult): Promise<SessionRecord> {
-    if (result.outcome === 'failed') return this.#backOff(attempt, result.error, result.refreshToken);
+    if (result.outcome === 'failed') return this.#backOff(attempt, result.error, result);
     if (result.outcome === 'dead') {
       const { upstreamStatus } = result.error;
       if (!attempt.request.api) {
@@ -154,18 +157,24 @@ export class RefreshOutcomes {
     const { provider, records, withIdToken } = this.#parts;
     const origin = { fromProvider: true, refreshed: true };
     const generation = request.generation + 1;
+    const missedIdToken = { generation, why: 'invalid' as const };
     const settle = (change: (record: SessionRecord) => SessionRecord | Promise<SessionRecord>) =>
       records.update(request.id, async (record) =>
         record.generation === generation ? { ...(await change(record)), unverified: undefined } : undefined,
       );
     try {
       await verifyIdToken(provider.trust, idToken.reveal(), { nonce: signIn.nonce }, origin);
-      await settle((record) => withIdToken(record, idToken));
+      let unfit: LanyardError | undefined;
+      await settle(async (record) => {
+        const saved = await withIdToken(record, idToken);
+        unfit = saved.error;
+        return saved.isOutOfDate ? { ...saved.record, missedIdToken } : saved.record;
+      });
+      if (unfit) reportAs(provider.emit, 'id_token')(unfit);
     } catch (error) {
       // An invalid ID token is recorded, so that a check stops waiting for it. After an outage of the key set, it stays
       // unverified.
-      if (hasCode(error, 'invalid_token'))
-        await settle((record) => ({ ...record, missedIdToken: { generation, why: 'invalid' } }));
+      if (hasCode(error, 'invalid_token')) await settle((record) => ({ ...record, missedIdToken }));
       const isOtherDevices =
         error instanceof FailedCheck && error.check === 'nonce' && (await provider.profile()).sharesNonce;
       if (!isOtherDevices) throw error;
@@ -195,11 +204,11 @@ export class RefreshOutcomes {
   async #backOff(
     attempt: RefreshAttempt,
     error: LanyardError,
-    rotated?: RefreshToken,
+    { refreshToken: rotated, mayBeDead }: { refreshToken?: RefreshToken; mayBeDead?: boolean } = {},
   ): Promise<SessionRecord> {
     const { provider, records, ender, backoffs } = this.#parts;
     const { request, record: marked } = attempt;
-    const backoff = await backoffs.start(request, slotOf(marked, request.api?.key).backoff, error);
+    const backoff = await backoffs.start(request, slotOf(marked, request.api?.key).backoff, error, mayBeDead);
     let latest: SessionRecord | undefined;
     if (rotated && !hasSameToken(marked, { refreshToken: rotated })) {
       latest = await this.#save(attempt, { refreshToken: rotated }, { backoff });

@@ -20,8 +20,8 @@ import { type IdTokenClaims, type UserClaims, withoutProtocolClaims } from '../.
 import { applyClaimsSchema, peekClaims, verifyIdToken } from '../../verify/id-token.js';
 import { FailedCheck } from '../../verify/trust.js';
 import type { Checker } from '../checks/checker.js';
+import { userClaims, withGapsFilled } from '../checks/claims/user-claims.js';
 import { warnOfMissingRoles } from '../checks/roles.js';
-import { userClaims } from '../checks/user-claims.js';
 import type { SessionEnder } from '../logout/ender.js';
 import type { LogoutMarkers } from '../logout/logout-markers.js';
 import type { Revoker } from '../logout/revoker.js';
@@ -178,7 +178,7 @@ async function consultUserinfo(
   const userinfo = merges
     ? withoutProtocolClaims(await fetchUserinfo(provider, source, record.signIn.sub))
     : undefined;
-  return checker.atSignIn({ ...record, userinfo }, userinfo);
+  return checker.atSignIn(userinfo ? withGapsFilled(record, userinfo) : record, userinfo);
 }
 
 /** Gives the data that the app has set. */

@@ -1,152 +1,86 @@
 import { inspect } from 'node:util';
 import fc from 'fast-check';
-import { decodeJwt } from 'jose';
-import { createAuth } from 'lanyard-oidc';
-import { eurofurence } from 'lanyard-oidc/eurofurence';
 import { expect, test } from 'vitest';
-import * as z from 'zod';
-import { times } from '../../support/http.js';
 import { advance, gate } from '../../support/time.js';
-import { editJson, faultyStore, SCOPES, watchTokens, world } from '../../support/world.js';
+import { MAX_ROLE_AGE } from './model.js';
+import { modelWorld, PROVIDERS, SHAPES, USERS } from './model-world.js';
 
 /**
- * Three apps share a store, and meet a random mix of requests, checks, calls, updates, demotions, bans, logouts,
- * outages and late answers. A plain model says what each user may see. Its rules are the three promises.
+ * Three apps share a store, and meet a random mix of requests, checks, calls, updates, changes of roles and addresses,
+ * bans, logouts, outages, and late or stray answers. A plain model says what each user may see.
  */
 
-const PROVIDERS = {
-  'only the ID token is live': { idToken: true },
-  'only userinfo is live': { userinfo: true },
-  'both are live': { idToken: true, userinfo: true },
-  'the provider is Eurofurence': { userinfo: true, isPreset: true },
-};
-const USERS = ['ann', 'ben', 'cat'];
-const MAX_ROLE_AGE = 150;
 const FAULTS = {
   down: ['userinfo', { status: 503 }],
   forbids: ['userinfo', { status: 403, body: {} }],
   refuses: ['userinfo', { status: 401, body: {} }],
   'gives no tokens': ['token', { status: 503 }],
+  'refuses tokens oddly': ['token', { status: 400, body: { error: 'account_locked' } }],
 };
-
-/** What is true of one user, and what the apps must know by now. */
-class Model {
-  isAdmin = true;
-  wasDemoted = false;
-  isBanned = false;
-  isLoggedOut = false;
-  /** A check has seen the demotion, or the ban. */
-  knows = { demotion: false, ban: false };
-  /** Userinfo has refused this user by a fault, which may cost 25 sessions. */
-  mayBeEnded = false;
-  mayBeWithheld = false;
-  demotedAt = Number.POSITIVE_INFINITY;
-  updates = 0;
-
-  /** Gives the rule that is broken if a request sees this session. `mayBeStale` if its roles may be too old. */
-  brokenBy(session, { mayBeStale, roleLimit }) {
-    if (!session)
-      return this.isLoggedOut || this.isBanned || this.mayBeWithheld ? undefined : 'signed out by accident';
-    if (this.isLoggedOut) return 'served after logout';
-    if (this.knows.ban) return 'served after a check of the ban';
-    const isAdmin = session.roles.includes('admin');
-    if (isAdmin && this.knows.demotion) return 'admin after a check of the demotion';
-    if (isAdmin && Date.now() - this.demotedAt > roleLimit * 1000) return 'admin for longer than maxRoleAge';
-    if (!isAdmin && !this.wasDemoted && !mayBeStale) return 'lost a role that was never taken';
-    return session.data.count === this.updates ? undefined : 'lost an update';
-  }
-}
-
-async function setUp(live, { checks, mergeUserinfo, hasApi, isCapUsed }) {
-  const writes = [];
-  const store = Object.assign(faultyStore(), { before: (...call) => writes.push(call) });
-  const session = {
-    none: {},
-    periodic: { revalidateEvery: 60 },
-    limited: { revalidateEvery: 60, maxRoleAge: MAX_ROLE_AGE },
-  }[checks];
-  const { mock, options, events } = await world(
-    { store, scopes: [...SCOPES, 'groups'] },
-    { profile: live.isPreset ? 'eurofurence' : 'standard' },
-  );
-  const users = new Map(USERS.map((sub) => [sub, new Model()]));
-  const groupsOf = (sub, isLive) => (isLive && users.get(sub)?.isAdmin === false ? undefined : ['admin']);
-
-  const issued = watchTokens(mock);
-  mock.intercept('token', async (request, next) => {
-    const [form, response] = [new URLSearchParams(await request.text()), await next()];
-    if (!response.ok) return response;
-    const body = await response.json();
-    const claims = decodeJwt(body.id_token);
-    // An API's refresh has fewer scopes, and so fewer claims.
-    const groups = form.has('resource') ? undefined : groupsOf(claims.sub, live.idToken);
-    return Response.json({ ...body, id_token: await mock.sign({ ...claims, groups }) });
-  });
-  editJson(mock, 'userinfo', ({ sub }) => ({ groups: groupsOf(sub, live.userinfo) }));
-
-  const all = {
-    ...options,
-    session,
-    mergeUserinfo,
-    roles: (user) => user.groups,
-    data: z.object({ count: z.number().default(0) }),
-    apis: hasApi ? [{ url: mock.apiUrl, resource: 'urn:api' }] : [],
-  };
-  const apps = await times(3, () => createAuth(live.isPreset ? eurofurence({ ...all, api: 'v1' }) : all));
-  const signIn = (sub) => mock.signIn(apps[0], { sub, groups: ['admin'] });
-  const cookies = new Map(await times(USERS.length, async (i) => [USERS[i], await signIn(USERS[i])]));
-  if (isCapUsed) {
-    await times(25, async (i) => {
-      const banned = await apps[0].getSession(await signIn(`banned-${i}`));
-      mock.suspend(`banned-${i}`);
-      await banned.revalidate().catch(() => {});
-    });
-  }
-  return {
-    mock,
-    apps,
-    users,
-    cookies,
-    secrets: () => issued.flatMap((each) => [each.access_token, each.refresh_token]),
-    shown: [writes, events],
-  };
-}
 
 /** Plays one scenario, and gives the first rule that it breaks. */
 async function play(live, config, steps) {
-  const { mock, apps, users, cookies, secrets, shown } = await setUp(live, config);
-  const state = { fault: undefined, undo() {}, late: [], hadFault: false, hadBlindCheck: false };
+  const { mock, apps, users, cookies, secrets, shown } = await modelWorld(live, config);
+  const state = { fault: undefined, undo() {}, late: [], hadFault: false };
   const trail = [];
   const broken = (rule) => {
     if (rule) throw new Error(rule, { cause: trail });
   };
-  // Where both sources are asked and userinfo cannot be read, the refresh decides, and knows only what it is told.
-  const isBlind = () => state.fault === 'forbids' && !live.isPreset;
+  const asksUserinfo = live.claimsFrom !== 'id_token';
+  const refreshes = live.claimsFrom !== 'userinfo' && !live.isPreset;
 
   async function see(app, sub) {
     const session = await app.getSession(cookies.get(sub));
     const isLimited = config.checks === 'limited';
-    const roleLimit =
-      isLimited && (live.idToken || !state.hadBlindCheck) ? MAX_ROLE_AGE : Number.POSITIVE_INFINITY;
-    broken(users.get(sub).brokenBy(session, { mayBeStale: isLimited && state.hadFault, roleLimit }));
+    const roleLimit = isLimited ? MAX_ROLE_AGE : Number.POSITIVE_INFINITY;
+    const mayLackRoles = (isLimited && state.hadFault) || state.hadOddRefusal;
+    broken(users.get(sub).brokenBy(session, { mayLackRoles, roleLimit }));
     return session;
   }
-  const heal = () => state.undo() ?? Object.assign(state, { fault: undefined });
+  function heal() {
+    state.undo();
+    state.fault = undefined;
+    for (const user of users.values()) user.knows.refusal = false;
+  }
   const release = () => Promise.all(state.late.splice(0).map((each) => each()));
 
   const actions = {
     request() {},
     async check({ app, sub, session, user }) {
+      const refreshesBefore = mock.calls.token;
       const { code, message } = await session.revalidate().catch((error) => error);
       if (code && code !== 'login_required') {
-        // A refresh that came before an outage of userinfo has told all the same.
-        if (state.fault === 'down' && live.idToken && !state.hadTokenFault && !user.isAdmin)
-          user.knows.demotion = true;
-        return broken(!state.hadFault && `a check failed with ${code}, and nothing was wrong: ${message}`);
+        broken(!state.hadFault && `a check failed with ${code}, and nothing was wrong: ${message}`);
+        // What one source has said counts, though the other has failed.
+        const [failing] = FAULTS[state.fault] ?? [];
+        const hasTold =
+          failing === 'userinfo'
+            ? live.idToken && !state.hadTokenFault
+            : failing === 'token' && live.userinfo && refreshes && user.wasCheckedAsAdmin;
+        user.knows.demotion ||= hasTold && !user.isAdmin;
+        user.knows.refusal ||= state.fault === 'refuses tokens oddly' && mock.calls.token > refreshesBefore;
+      } else {
+        user.knows.demotion ||= !user.isAdmin && !code;
+        user.knows.ban ||= user.isBanned && asksUserinfo;
+        user.wasCheckedAsAdmin = user.isAdmin && !code && state.late.length === 0;
       }
-      user.knows.demotion ||= !user.isAdmin && (live.idToken || !isBlind());
-      user.knows.ban ||= user.isBanned && !isBlind();
       await see(app, sub);
+    },
+    /** One check meets a 401, and the next does not. */
+    async stray({ app, sub, session, user }) {
+      if (state.fault || state.hadTokenFault || state.late.length > 0 || user.isBanned) return;
+      const undo = mock.fail(...FAULTS.refuses);
+      await session.revalidate().catch(() => {});
+      undo();
+      advance(31);
+      broken(!(await see(app, sub)) && 'one stray 401 has ended a session');
+    },
+    async refresh({ session, app }) {
+      // Where the token endpoint is down, an expired token would keep userinfo from being asked at all.
+      if (state.fault || state.hadTokenFault) return;
+      mock.expireAccessTokens();
+      await session.userinfo().catch(() => {});
+      await (state.late.length === 0 && app.close());
     },
     async call({ session }) {
       const { code } = await session.fetch(mock.apiUrl).catch((error) => error);
@@ -167,21 +101,17 @@ async function play(live, config, steps) {
       state.late.push(() => released.open() ?? checking);
     },
     release,
-    demote: ({ user }) =>
-      user.isAdmin && Object.assign(user, { isAdmin: false, wasDemoted: true, demotedAt: Date.now() }),
-    promote: ({ user }) =>
-      Object.assign(user, {
-        isAdmin: true,
-        demotedAt: Number.POSITIVE_INFINITY,
-        knows: { ...user.knows, demotion: false },
-      }),
+    demote: ({ user }) => user.demote(),
+    promote: ({ user }) => !user.isAdmin && Object.assign(user, { wasCheckedAsAdmin: false }).promote(),
+    move: ({ user }) => Object.assign(user, { isInSales: !user.isInSales }),
+    changeAddress: ({ user }) => user.changeAddress(),
     ban: ({ user, sub }) => mock.suspend(sub) ?? Object.assign(user, { isBanned: true }),
     logOut: async ({ session, user }) => (await session.end()) ?? Object.assign(user, { isLoggedOut: true }),
     fail({ fault }) {
       heal();
       Object.assign(state, { fault, hadFault: true, undo: mock.fail(...FAULTS[fault]) });
-      state.hadBlindCheck ||= isBlind();
-      state.hadTokenFault ||= fault === 'gives no tokens';
+      state.hadTokenFault ||= FAULTS[fault][0] === 'token';
+      state.hadOddRefusal ||= fault === 'refuses tokens oddly';
       if (fault === 'refuses')
         for (const user of users.values())
           Object.assign(user, { mayBeWithheld: true, mayBeEnded: !config.isCapUsed });
@@ -209,7 +139,8 @@ async function play(live, config, steps) {
     for (const [sub, user] of users) {
       user.mayBeWithheld = user.mayBeEnded;
       const session = await see(apps[0], sub);
-      if (session) await actions.check({ app: apps[1], sub, session, user });
+      // The second is for a source that lags.
+      for (const app of session ? apps.slice(1) : []) await actions.check({ app, sub, session, user });
       broken(
         session &&
           user.isAdmin &&
@@ -229,10 +160,14 @@ async function play(live, config, steps) {
   }
 }
 
-const NEEDS_SESSION = ['check', 'call', 'update', 'slowCheck', 'logOut'];
+const NEEDS_SESSION = ['check', 'stray', 'refresh', 'call', 'update', 'slowCheck', 'logOut'];
 const WEIGHTS = {
-  check: 7,
-  call: 4,
+  check: 10,
+  refresh: 3,
+  changeAddress: 4,
+  move: 3,
+  stray: 1,
+  call: 2,
   demote: 4,
   wait: 3,
   fail: 3,
@@ -241,7 +176,7 @@ const WEIGHTS = {
   heal: 2,
   request: 1,
   update: 1,
-  promote: 1,
+  promote: 3,
   ban: 1,
   logOut: 1,
 };
@@ -249,6 +184,8 @@ const WEIGHTS = {
 const scenario = fc.tuple(
   fc.record({
     checks: fc.constantFrom('none', 'periodic', 'limited'),
+    shape: fc.constantFrom(...Object.keys(SHAPES)),
+    startsAsAdmin: fc.boolean(),
     mergeUserinfo: fc.boolean(),
     hasApi: fc.boolean(),
     isCapUsed: fc.nat(5).map((n) => n === 5),
@@ -262,7 +199,7 @@ const scenario = fc.tuple(
       sub: fc.constantFrom('ann', 'ann', 'ann', ...USERS),
       fault: fc.constantFrom(...Object.keys(FAULTS)),
     }),
-    { minLength: 24, maxLength: 24 },
+    { minLength: 32, maxLength: 32 },
   ),
 );
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import * as z from 'zod';
 import { times } from '../../support/http.js';
-import { buildRelease, hasRelease, LAST_RELEASE } from '../../support/released.js';
+import { buildRelease, hasRelease, SECOND_RELEASE } from '../../support/released.js';
 import { advance, gate } from '../../support/time.js';
 import { editIdToken, editJson, failure, world } from '../../support/world.js';
 
@@ -91,7 +91,7 @@ describe('a role that userinfo has taken away', () => {
   });
 });
 
-describe.each(['this version', ...(hasRelease ? ['the last release'] : [])])('%s', (version) => {
+describe.each(['this version', ...(hasRelease ? ['the second release'] : [])])('%s', (version) => {
   test.each([
     ['cannot be verified', (mock) => mock.rotateKeys().then(() => mock.fail('jwks'))],
     ['fails a check', (mock) => editIdToken(mock, { aud: 'other' })],
@@ -105,7 +105,7 @@ describe.each(['this version', ...(hasRelease ? ['the last release'] : [])])('%s
       const app =
         version === 'this version'
           ? auth
-          : (await import(`${await buildRelease(LAST_RELEASE)}/dist/index.js`)).createAuth(options);
+          : (await import(`${await buildRelease(SECOND_RELEASE)}/dist/index.js`)).createAuth(options);
       const cookie = await mock.signIn(auth, carol('admin'));
       await app.getSession(cookie);
       await spoil(mock);

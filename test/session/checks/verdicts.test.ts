@@ -3,7 +3,7 @@ import { eurofurence } from 'lanyard-oidc/eurofurence';
 import { describe, expect, test } from 'vitest';
 import * as z from 'zod';
 import { times } from '../../support/http.js';
-import { buildRelease, hasRelease, LAST_RELEASE } from '../../support/released.js';
+import { buildRelease, hasRelease, SECOND_RELEASE } from '../../support/released.js';
 import { siteOf } from '../../support/site.js';
 import { advance, eventually, gate, stopClockFor } from '../../support/time.js';
 import { BASE_URL, editIdToken, editJson, failure, SCOPES, world } from '../../support/world.js';
@@ -78,7 +78,8 @@ describe('refused', () => {
   });
 
   test('a userinfo that refuses half of all requests for 15 minutes costs at most 25 sessions', async () => {
-    const { mock, signIn, auth } = await world({ session: { revalidateEvery: 150 } });
+    const { mock, signIn, auth, events } = await world({ session: { revalidateEvery: 150 } });
+    const ended = () => events.filter(({ type }) => type === 'logout').length;
     const users = await times(60, (i) => signIn(`user-${i}`));
     let seed = 1;
     const undo = mock.intercept('userinfo', (_request, next) => {
@@ -90,7 +91,10 @@ describe('refused', () => {
     for (let round = 0; round < 5; round++) await (advance(170) ?? served());
     undo();
     advance(30);
-    expect(await served()).toBe(35);
+    // Only two checks in a row that are refused end one.
+    expect(await served()).toBe(60 - ended());
+    expect(ended()).toBeLessThanOrEqual(25);
+    expect(ended()).toBeGreaterThan(0);
   });
 
   test('a withheld session keeps its data, can do nothing, and returns only by userinfo', async () => {
@@ -374,8 +378,8 @@ describe('where both sources change', () => {
   });
 });
 
-test.skipIf(!hasRelease)('a role that the last release saw during a deploy can be lost again', async () => {
-  const released = await import(`${await buildRelease(LAST_RELEASE)}/dist/index.js`);
+test.skipIf(!hasRelease)('a role that the second release saw during a deploy can be lost again', async () => {
+  const released = await import(`${await buildRelease(SECOND_RELEASE)}/dist/index.js`);
   const { mock, auth, options, signIn } = await world({ ...CHECKED, mergeUserinfo: true });
   editIdToken(mock, { groups: undefined });
   const staff = { sub: 'carol', groups: ['staff'] };

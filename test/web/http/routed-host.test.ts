@@ -8,7 +8,7 @@ import * as forFetch from 'lanyard-oidc/fetch';
 import * as forHono from 'lanyard-oidc/hono';
 import { expect, test } from 'vitest';
 import { serve } from '../../support/http.js';
-import { buildRelease, hasRelease, LAST_RELEASE } from '../../support/released.js';
+import { buildRelease, hasRelease, SECOND_RELEASE } from '../../support/released.js';
 import { siteOf } from '../../support/site.js';
 import { rawRequest } from '../../support/spa.js';
 import { world } from '../../support/world.js';
@@ -107,7 +107,7 @@ test.each(hasRelease ? ['released', 'now'] : ['now'])(
   async (which) => {
     const [one, two] = ['https://shop.example', 'https://shop.example:8443'];
     const made = await world({ baseUrl: [one, two] });
-    const folder = which === 'released' && (await buildRelease(LAST_RELEASE));
+    const folder = which === 'released' && (await buildRelease(SECOND_RELEASE));
     const auth = folder ? (await import(`${folder}/dist/index.js`)).createAuth(made.options) : made.auth;
     const browser = siteOf(made.auth).newBrowser();
     browser.send = async (request) =>
