@@ -137,3 +137,15 @@ test('the createApp of docs/guides/testing.md compiles as TypeScript, together w
   );
   expect(await run('node_modules/.bin/tsc', ['-p', folder])).toMatchObject({ code: 0, stdout: '' });
 });
+
+test("each page that sets roles names claimsFrom, unless its provider's profile does", () => {
+  const byProfile = /providers\/(adfs|b2c|cognito|dex|entra|eurofurence|gitea)\.md$/;
+  const examples = ['demo/app.ts', 'next/lib/auth.ts', 'react/server/auth.ts'].map(
+    (file) => `docs/examples/${file}`,
+  );
+  const setting = [...PAGES, ...examples].filter((page) => /\broles: (true|\()/.test(readPage(page)));
+  expect(setting.length).toBeGreaterThan(10);
+  expect(setting.filter((page) => !byProfile.test(page) && !readPage(page).includes('claimsFrom'))).toEqual(
+    [],
+  );
+});

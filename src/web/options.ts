@@ -54,7 +54,7 @@ export interface ProviderOptions<Claims = object, Userinfo = object, Data = obje
   roles?:
     | boolean
     | ((user: RoleClaims<Claims>, provider: string | undefined, session: { data: Data }) => Roles);
-  /** The one source that a check asks, and believes in full. Default: the profile's, which for most is both. */
+  /** The one source that a check asks, and believes in full. Name it if you set `roles`. Default: the profile's, which for most is both. */
   claimsFrom?: 'id_token' | 'userinfo';
   /** Runs before a session is stored. Throw, or return `false`, `null` or `0`, to refuse the user. `undefined` admits. */
   onLogin?: (login: Login<Claims, Userinfo, Data>) => unknown;

@@ -277,3 +277,11 @@ test('a good sign-in withdraws a doubt of the credentials, and a failed one does
   const bad = await consult(refusing(() => true));
   expect([bad.code, bad.output]).toEqual([1, expect.stringContaining('refuses the credentials')]);
 });
+
+test.each([
+  ['both sources', () => {}, 'userinfo'],
+  ['the ID token', (mock) => editJson(mock, 'userinfo', { groups: undefined }), 'id_token'],
+  ['both, spelled differently', (mock) => editJson(mock, 'userinfo', { groups: ['/admin'] }), 'id_token'],
+])('with roles in %s, the advice names a source', async (_name, prepare, source) => {
+  expect((await consult(prepare)).output).toMatch(new RegExp(`roles: true,\\s+claimsFrom: '${source}',`));
+});

@@ -129,7 +129,7 @@ describe('a session', () => {
     expect((await auth.getSession(cookie)) !== undefined).toBe(isOutage);
   });
 
-  test('of a user who was suspended before the sign-in ends at the first check', async () => {
+  test('of a user who was suspended before the sign-in is signed out at the first check', async () => {
     const { mock, auth, signIn } = await identity({ session: { revalidateEvery: 60 } });
     mock.suspend(FOX.sub);
     const { cookie } = await signIn();

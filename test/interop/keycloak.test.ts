@@ -90,7 +90,9 @@ describe('revalidateEvery', () => {
     [['ID token'], {}],
     [['userinfo'], { mergeUserinfo: true }],
     [['ID token', 'userinfo'], {}],
-  ])('follows groups that are in %j, down to the last and back', async (groupsIn, options) => {
+    [['ID token'], { claimsFrom: 'id_token' }],
+    [['userinfo'], { claimsFrom: 'userinfo' }],
+  ])('follows groups that are in %j, with %j, down to the last and back', async (groupsIn, options) => {
     const { routes, url, browser, user, sessionAfter, events } = await signedInApp(realm, {
       client: { groupsIn },
       user: { groups: ['admin', 'staff'] },

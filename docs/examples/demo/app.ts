@@ -19,6 +19,7 @@ export function createDemo({ options, apiUrl, mock }: Settings) {
   const auth = createAuth({
     ...options,
     roles: (user) => user.groups,
+    claimsFrom: 'userinfo',
     data: Data,
     onEvent(event) {
       if (event.type === 'refresh') refreshes++;

@@ -13,5 +13,6 @@ export const { GET, POST, getAuth, getSession, requireUser, asUser, withUser, pr
     refreshTokens: true,
     claims: z.object({ email: z.string() }),
     roles: true,
+    claimsFrom: 'userinfo',
   }),
 );

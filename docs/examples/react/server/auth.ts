@@ -11,6 +11,7 @@ export const auth = createAuth({
   refreshTokens: true,
   claims: z.object({ email: z.string() }),
   roles: true,
+  claimsFrom: 'userinfo',
   spa: {},
 });
 
