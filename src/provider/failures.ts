@@ -8,7 +8,13 @@ import { describeUrl } from '../transport/urls.js';
 
 const OUTAGE = new Set(['temporarily_unavailable', 'server_error', 'slow_down']);
 const BAD_CLIENT = new Set(['invalid_client', 'unauthorized_client']);
-const BAD_SET_UP = new Set(['unsupported_grant_type', 'invalid_dpop_proof', 'use_dpop_nonce']);
+const BAD_SET_UP = new Set([
+  'unsupported_grant_type',
+  'invalid_scope',
+  'invalid_target',
+  'invalid_dpop_proof',
+  'use_dpop_nonce',
+]);
 
 /** Hydra puts this before the reason for every `invalid_request`. */
 const PREAMBLE = /^The request is missing a required parameter, .*?malformed\./;

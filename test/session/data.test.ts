@@ -106,6 +106,16 @@ describe('at sign-in', () => {
     expect(await auth.sessions.list('alice')).toEqual([]);
   });
 
+  test('a field that onLogin sets to undefined is not inherited', async () => {
+    const ids = [7, undefined];
+    const { auth, browser } = await world({
+      data,
+      onLogin: ({ setData }) => setData({ userId: ids.shift() }),
+    });
+    for (let i = 0; i < 2; i++) await browser.signIn(auth.loginUrl({ params: { max_age: 0 } }), 'alice');
+    expect((await auth.getSession(browser.cookies(BASE_URL))).data).toEqual({ cart: [] });
+  });
+
   test('data follows a step-up by the same user, and no other sign-in', async () => {
     let userId = 0;
     const { auth, browser, signIn } = await world({

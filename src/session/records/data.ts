@@ -83,7 +83,7 @@ export class SessionData {
     if (!given) return inherited;
     const alone = await this.check(given);
     if (!isObject(inherited)) return alone;
-    return this.#checkMakingRoom({ ...inherited, ...(alone as object) }).catch(() => {
+    return this.#checkMakingRoom(JSON.parse(JSON.stringify({ ...inherited, ...given }))).catch(() => {
       this.#warnOnce('unreadable_data', NOT_INHERITED);
       return alone;
     });

@@ -69,6 +69,10 @@ describe.each([undefined, 'id_token', 'userinfo'])('with claimsFrom: %s', (claim
     { status: 401, body: { error: 'invalid_client' } },
     { status: 400, body: { error: 'unauthorized_client' } },
     { status: 400, body: { error: 'unsupported_grant_type' } },
+    {
+      status: 400,
+      body: { error: 'invalid_scope', error_description: 'The client is not allowed to ask for it.' },
+    },
     { status: 404, body: {} },
   ])('%j from the token endpoint takes no role', async (fault) => {
     const { mock, refresh } = await start(groups('admin'));
