@@ -8,13 +8,7 @@ import { describeUrl } from '../transport/urls.js';
 
 const OUTAGE = new Set(['temporarily_unavailable', 'server_error', 'slow_down']);
 const BAD_CLIENT = new Set(['invalid_client', 'unauthorized_client']);
-const BAD_SET_UP = new Set([
-  'unsupported_grant_type',
-  'invalid_scope',
-  'invalid_target',
-  'invalid_dpop_proof',
-  'use_dpop_nonce',
-]);
+const BAD_SET_UP = /^invalid_(scope|target)|grant[ _]type|dpop/i;
 
 /** Hydra puts this before the reason for every `invalid_request`. */
 const PREAMBLE = /^The request is missing a required parameter, .*?malformed\./;
@@ -90,7 +84,9 @@ export function isBadClient(answer: Answer, profile: Profile): boolean {
 /** Whether a refusal that is no known dead grant may be one all the same: it is no outage, and blames no setting. */
 export function isUnexplained(answer: Answer, profile: Profile): boolean {
   if (isOutage(answer) || isProxyPage(answer) || isBadClient(answer, profile)) return false;
-  return isDead(answer, (refusal) => !BAD_SET_UP.has(refusal.code) && !profile.fixFor?.(refusal));
+  const blamesSetUp = (refusal: Refusal) =>
+    BAD_SET_UP.test(`${refusal.code} ${refusal.description}`) || profile.fixFor?.(refusal);
+  return isDead(answer, (refusal) => !blamesSetUp(refusal));
 }
 
 /** The error for an answer that is not a dead grant: an outage, or a setting that the operator must fix. */

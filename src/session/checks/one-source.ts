@@ -10,6 +10,7 @@ import { type ClaimRules, fitted, type Proposal, save } from './claims/saving.js
 import { tokenClaims, userClaims, withClaims, withNewToken } from './claims/user-claims.js';
 import { commonPart } from './claims/values.js';
 import { isOutage, noIdToken, type Questions, unlessEnded } from './questions.js';
+import { mayBeDead } from './roles.js';
 import type { ClaimSource, Verdict } from './source.js';
 
 /** One source of claims is believed in full: each of its answers replaces all claims that may hold roles. */
@@ -85,7 +86,7 @@ export function userinfoSource(rules: ClaimRules, emit: Emit): ClaimSource {
   return {
     async check(ask, record) {
       // Only a refresh that succeeds gives the roles back.
-      if (record.backoff?.mayBeDead) await ask.refresh().catch(unlessEnded);
+      if (mayBeDead(record)) await ask.refresh().catch(unlessEnded);
       return checkByUserinfo(ask);
     },
     async withIdToken(record, idToken) {

@@ -13,8 +13,11 @@ export type RolesOption = true | ((user: IdTokenClaims, data: object) => unknown
 
 export type RolesOf = (record: SessionRecord, user: IdTokenClaims, data: object) => readonly string[];
 
+export const mayBeDead = ({ refusedGeneration, generation }: SessionRecord) =>
+  refusedGeneration === generation;
+
 /** The provider has said something of this user that Lanyard cannot read, and that may have taken a role away. */
-export const areRolesWithheld = ({ unfit, backoff }: SessionRecord) => Boolean(unfit ?? backoff?.mayBeDead);
+export const areRolesWithheld = (record: SessionRecord) => record.unfit !== undefined || mayBeDead(record);
 
 /** A function that throws, or gives anything but a string or a list of strings, grants nothing. */
 export function roleMapper(option: RolesOption, { settings, warnOnce }: Provider): RolesOf | undefined {

@@ -26,8 +26,6 @@ export interface TokenSlot<Access = AccessToken> {
     providerError?: string;
     providerMessage?: string;
     challenge?: string;
-    /** One of these failures was a refusal that Lanyard could not read. On the sign-in's token, it withholds the roles. */
-    mayBeDead?: boolean;
   };
 }
 
@@ -90,6 +88,8 @@ export interface Format1<Id, Access, Refresh> extends TokenSlot<Access> {
   unverified?: number;
   /** The refresh of this `generation` brought no ID token that could be taken. */
   missedIdToken?: { generation: number; why: 'absent' | 'invalid' };
+  /** While this is the `generation`, its refresh has been refused in words that Lanyard could not read. */
+  refusedGeneration?: number;
   /** The name of the provider's profile, as it was last known. */
   profile?: string;
   scopes: readonly string[];

@@ -16,12 +16,7 @@ export class Backoffs {
   }
 
   /** Gives what to put in the record. */
-  async start(
-    request: RefreshRequest,
-    previous: Backoff | undefined,
-    error: LanyardError,
-    mayBeDead?: boolean,
-  ): Promise<Backoff> {
+  async start(request: RefreshRequest, previous: Backoff | undefined, error: LanyardError): Promise<Backoff> {
     const { store, keys } = this.#storage;
     const failures = (previous?.failures ?? 0) + 1;
     const ms = backoffMs(failures, error);
@@ -38,7 +33,6 @@ export class Backoffs {
       message: error.message,
       ...providerDetails(error),
       challenge: challengeOf(error),
-      mayBeDead: mayBeDead || previous?.mayBeDead,
     };
   }
 

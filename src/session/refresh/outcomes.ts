@@ -4,7 +4,7 @@ import { type Emit, reportAs } from '../../events.js';
 import type { GrantResult, Tokens } from '../../provider/grants.js';
 import type { Provider } from '../../provider/provider.js';
 import { type Background, within } from '../../support/waiting.js';
-import type { IdToken, RefreshToken } from '../../tokens/tokens.js';
+import type { IdToken } from '../../tokens/tokens.js';
 import { peekClaims, verifyIdToken } from '../../verify/id-token.js';
 import { FailedCheck } from '../../verify/trust.js';
 import type { SessionEnder } from '../logout/ender.js';
@@ -45,6 +45,12 @@ interface RefreshAttempt {
 /** The provider has refused one API's token in words that may also mean a dead grant. */
 export class ApiRefused extends LanyardError {}
 
+const apiRefused = (message: string, cause: LanyardError) =>
+  new ApiRefused('provider_rejected', message, {
+    ...providerDetails(cause),
+    upstreamStatus: cause.upstreamStatus,
+  });
+
 const hasSameToken = (one: SessionRecord, other: Pick<Tokens, 'refreshToken'>) =>
   one.refreshToken?.reveal() === other.refreshToken?.reveal();
 
@@ -70,9 +76,14 @@ export class RefreshOutcomes {
 
   /** Gives a record with a newer token, or throws. */
   async apply(attempt: RefreshAttempt, result: GrantResult): Promise<SessionRecord> {
-    if (result.outcome === 'failed') return this.#backOff(attempt, result.error, result);
+    if (result.outcome === 'failed') {
+      const { error, refreshToken, mayBeDead } = result;
+      if (!mayBeDead) return this.#backOff(attempt, error, { refreshToken });
+      if (!attempt.request.api)
+        return this.#backOff(attempt, error, { refusedGeneration: attempt.request.generation });
+      return this.#backOff(attempt, apiRefused(error.message, error));
+    }
     if (result.outcome === 'dead') {
-      const { upstreamStatus } = result.error;
       if (!attempt.request.api) {
         return this.#end(
           attempt,
@@ -82,10 +93,7 @@ export class RefreshOutcomes {
       if (result.challenge)
         return this.#backOff(attempt, challenged(attempt.record, result.challenge, result.error));
       const message = `The provider gives no token for this API (${result.reason}). Check "apis", and the user's consent.`;
-      return this.#backOff(
-        attempt,
-        new ApiRefused('provider_rejected', message, { ...providerDetails(result.error), upstreamStatus }),
-      );
+      return this.#backOff(attempt, apiRefused(message, result.error));
     }
     if (result.idToken && namesSomeoneElse(result.idToken, attempt.record.signIn)) {
       const { revoker, retrier, ender } = this.#parts;
@@ -204,11 +212,11 @@ export class RefreshOutcomes {
   async #backOff(
     attempt: RefreshAttempt,
     error: LanyardError,
-    { refreshToken: rotated, mayBeDead }: { refreshToken?: RefreshToken; mayBeDead?: boolean } = {},
+    { refreshToken: rotated, ...changes }: Pick<SessionRecord, 'refreshToken' | 'refusedGeneration'> = {},
   ): Promise<SessionRecord> {
     const { provider, records, ender, backoffs } = this.#parts;
     const { request, record: marked } = attempt;
-    const backoff = await backoffs.start(request, slotOf(marked, request.api?.key).backoff, error, mayBeDead);
+    const backoff = await backoffs.start(request, slotOf(marked, request.api?.key).backoff, error);
     let latest: SessionRecord | undefined;
     if (rotated && !hasSameToken(marked, { refreshToken: rotated })) {
       latest = await this.#save(attempt, { refreshToken: rotated }, { backoff });
@@ -216,7 +224,7 @@ export class RefreshOutcomes {
     } else {
       const unmark = (record: SessionRecord) =>
         record.mark?.owner === marked.mark?.owner
-          ? withSlot({ ...record, mark: undefined }, request.api?.key, { backoff })
+          ? withSlot({ ...record, ...changes, mark: undefined }, request.api?.key, { backoff })
           : undefined;
       latest = await records.update(request.id, unmark).catch(reportAs(provider.emit, 'store'));
     }

@@ -28,6 +28,51 @@ describe.each([undefined, 'id_token', 'userinfo'])('with claimsFrom: %s', (claim
     expect((await check()).roles).toEqual(['editor']);
   });
 
+  test.each([[[{ groups: 7 }]], [[groups('admin'), {}, {}]]])(
+    'nor do they after the stray answers %j',
+    async (strays) => {
+      const claims = z.object({ roles: list.optional(), groups: list.optional() });
+      const { both, check } = await start({ roles: ['viewer'], groups: ['admin'] }, { claims });
+      for (const answer of [...strays, groups('admin')]) {
+        both(answer);
+        expect((await check()).roles).toEqual([]);
+      }
+    },
+  );
+
+  test('null for a list that the user never had takes no role', async () => {
+    const { both, check } = await start(
+      { roles: ['admin'] },
+      { claims: z.object({ groups: list.optional() }) },
+    );
+    both({ roles: ['admin'], groups: null });
+    expect((await check()).roles).toEqual(['admin']);
+  });
+
+  test('a required claim that does not fit keeps no other claim that has changed', async () => {
+    const claims = z.object({ department: z.string() });
+    const { both, check } = await start({ groups: ['admin'], department: 'sales' }, { claims });
+    both({ groups: ['staff'], department: 7 });
+    expect((await check()).user.groups).toBeUndefined();
+  });
+
+  test.each([
+    ['every refresh', () => true, []],
+    ["one API's refresh", (form) => form.includes('resource='), ['admin']],
+  ])("an API's call meets an unreadable refusal of %s", async (_name, isRefused, roles) => {
+    const apis = [{ url: 'https://notes.example', resource: 'urn:notes' }];
+    const { mock, read } = await start(groups('admin'), { apis, session: {} });
+    mock.intercept('token', async (request, next) =>
+      isRefused(await request.text()) ? Response.json({ error: 'account_locked' }, { status: 400 }) : next(),
+    );
+    const error = await failure((await read()).accessToken('https://notes.example'));
+    expect([error.code, error.providerError, (await read()).roles]).toEqual([
+      'provider_rejected',
+      'account_locked',
+      roles,
+    ]);
+  });
+
   test('null empties an optional list, and leaves other roles', async () => {
     const claims = z.object({ groups: list.optional(), teams: list });
     const roles = (user) => [...user.groups, ...user.teams];
@@ -73,6 +118,7 @@ describe.each([undefined, 'id_token', 'userinfo'])('with claimsFrom: %s', (claim
       status: 400,
       body: { error: 'invalid_scope', error_description: 'The client is not allowed to ask for it.' },
     },
+    { status: 400, body: { error: 'invalid_request', error_description: 'That grant type is not enabled.' } },
     { status: 404, body: {} },
   ])('%j from the token endpoint takes no role', async (fault) => {
     const { mock, refresh } = await start(groups('admin'));
@@ -221,6 +267,17 @@ describe('where no source is named', () => {
     expect(await warningsFor({ ...groups('a', 'b'), hd: 'x' }, { ...groups('b', 'a'), desk: 7 })).toEqual([]);
     expect(await warningsFor({}, groups('admin'), { mergeUserinfo: true })).toEqual([]);
     expect(await warningsFor({}, groups('admin'), { claimsFrom: 'userinfo' })).toEqual([]);
+  });
+
+  test('so does a required claim that is lost because the two spell it differently', async () => {
+    const { says, check, warnings } = await withSources(
+      { desk: 'A1' },
+      { desk: 'a1' },
+      { claims: z.object({ desk: z.string() }) },
+    );
+    says.userinfo = { desk: 'b2' };
+    await check();
+    expect(warnings()).toContainEqual(NAMES_THE_OPTION[0]);
   });
 
   test('refreshed ID tokens that leave the roles out cause it too', async () => {

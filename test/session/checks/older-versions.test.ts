@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import * as z from 'zod';
 import { buildRelease, hasRelease, RELEASES } from '../../support/released.js';
 import { groups, withSources } from '../../support/sources.js';
 
@@ -39,6 +40,36 @@ describe.skipIf(!hasRelease)('beside earlier versions', { timeout: 180_000 }, ()
         expect([(await check()).roles, warnings()]).toEqual([['staff', 'legal'], []]);
       },
     );
+  });
+
+  describe('the last release', () => {
+    const start = (claims, options) => setUp(RELEASES.at(-1), claims, claims, options);
+
+    test('does not take a role that the ID token has dropped from a userinfo that lags', async () => {
+      const { says, check, old } = await start(groups('admin'), {
+        claims: z.object({ groups: z.array(z.string()) }),
+      });
+      says.idToken = {};
+      for (const app of [undefined, old, undefined]) expect((await check(app)).roles).toEqual([]);
+    });
+
+    test('does not give back the roles that an unreadable refusal has withheld', async () => {
+      const { mock, read, check, old } = await start(groups('admin'));
+      mock.fail('token', { status: 400, body: { error: 'account_locked' } });
+      await check();
+      await check(old);
+      mock.fail('token');
+      expect((await read()).roles).toEqual([]);
+    });
+
+    test('does not make this version forget that the two sources agreed', async () => {
+      const { says, check, old } = await start(groups('a', 'b'));
+      says.userinfo = groups('a', 'b', 'c');
+      await check();
+      await check(old);
+      says.userinfo = groups('a', 'c');
+      expect((await check()).roles).toEqual(['a', 'c']);
+    });
   });
 
   describe.each([undefined, 'userinfo'])(

@@ -4,6 +4,7 @@ import { peekClaims } from '../../../verify/id-token.js';
 import type { SessionRecord } from '../../records/format.js';
 import { byName, namesIn, pick, roleNamesIn } from './kinds.js';
 import { userClaims } from './user-claims.js';
+import { hasSameValues } from './values.js';
 
 /**
  * Earlier versions kept only hashes of userinfo's answers. This file reads them from the records of those versions, and
@@ -30,8 +31,9 @@ export function withHashes(record: SessionRecord, answer: Claims): SessionRecord
     (name) => hashOf(answer[name]) || undefined,
   );
   const names = Object.keys({ ...peekClaims(record.idToken), ...record.userinfo, ...last });
-  // Those versions go back to the ID token's value of a claim as soon as userinfo gives its first one.
-  const overridden = byName(roleNamesIn(record.changed), () => UNKNOWN);
+  // Those versions believe userinfo only while it differs from its first answer, and else go back to the ID token.
+  const isAsAtUserinfo = (name: string) => hasSameValues(record.changed?.[name]?.value, answer[name]);
+  const overridden = byName(roleNamesIn(record.changed).filter(isAsAtUserinfo), () => UNKNOWN);
   return {
     ...record,
     lastUserinfo: last,

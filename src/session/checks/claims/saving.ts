@@ -7,9 +7,9 @@ import { applyClaimsSchema, peekClaims } from '../../../verify/id-token.js';
 import type { FailedCheck } from '../../../verify/trust.js';
 import type { SessionRecord } from '../../records/format.js';
 import type { RolesOption } from '../roles.js';
-import { byName, namesIn, pick, roleNamesIn } from './kinds.js';
+import { byName, roleNamesIn } from './kinds.js';
 import { userClaims, withClaims } from './user-claims.js';
-import { hasSameValues } from './values.js';
+import { hasSameValues, hasValues } from './values.js';
 
 /** Puts new claims in a record, if they fit the option `claims`. If they do not, it takes the user's roles away. */
 
@@ -39,16 +39,24 @@ type Unfit = NonNullable<SessionRecord['unfit']>;
 
 const SOURCES = { id_token: 'a refreshed ID token', userinfo: 'userinfo' };
 
+const emptied = (claims: Claims, names: string[]) => ({ ...claims, ...byName(names, () => []) });
+
 /**
  * `roles: true` reads the first of several claims that the user has. If they lose that one, it stays as an empty list,
  * so that the next does not begin to count.
  */
 function withoutGainByLoss({ roles, profile }: ClaimRules, before: Claims, claims: Claims): Claims {
   if (roles !== true) return claims;
-  const hidesRoles = (name: string) =>
-    profile.userRoles({ ...claims, [name]: [] }).length < profile.userRoles(claims).length;
+  const known = { ...before, ...claims };
+  const rolesWith = (others: Claims, name: string, value: unknown) =>
+    profile.userRoles({ ...others, [name]: value }).length;
+  const hidesRoles = (name: string) => rolesWith(known, name, []) < rolesWith(known, name, undefined);
+  const isEmptyAlready = (name: string) => !hasValues(before[name]) && rolesWith({}, name, ['role']) > 0;
   const lost = roleNamesIn(before).filter((name) => before[name] != null && claims[name] == null);
-  return { ...claims, ...byName(lost.filter(hidesRoles), () => []) };
+  return emptied(
+    claims,
+    lost.filter((name) => hidesRoles(name) || isEmptyAlready(name)),
+  );
 }
 
 /**
@@ -62,21 +70,27 @@ export function fitted(rules: ClaimRules, before: Claims, proposal: Proposal): P
     return record;
   };
   const claims = withoutGainByLoss(rules, before, proposal.claims);
-  return check(claims).catch(() => {
-    const known = { ...peekClaims(proposal.record.idToken), ...before };
-    const lost = roleNamesIn(known).filter((name) => Array.isArray(known[name]) && claims[name] == null);
-    return check({ ...claims, ...byName(lost, () => []) });
-  });
+  const known = { ...peekClaims(proposal.record.idToken), ...before };
+  const lost = roleNamesIn(known).filter((name) => Array.isArray(known[name]) && claims[name] == null);
+  const nulls = roleNamesIn(claims).filter((name) => claims[name] === null);
+  return check(claims)
+    .catch(() => check(emptied(claims, lost)))
+    .catch((error: unknown) =>
+      check(emptied(claims, [...lost, ...nulls])).catch(() => Promise.reject(error)),
+    );
 }
 
-/** The record without the claims that its `unfit` names, or `undefined` if the schema cannot do without them. */
-function withoutUnfit(rules: ClaimRules, record: SessionRecord): Promise<SessionRecord | undefined> {
-  const [user, outdated] = [userClaims(record), new Set(Object.values(record.unfit ?? {}).flat())];
-  const claims = pick(
-    user,
-    namesIn(user).filter((name) => !outdated.has(name)),
-  );
-  return fitted(rules, user, { record, claims }).catch(() => undefined);
+/** Takes away the claims that the record's `unfit` names, except those that the schema cannot do without. */
+async function withoutUnfit(rules: ClaimRules, marked: SessionRecord): Promise<Saved> {
+  const before = userClaims(marked);
+  let [record, isOutOfDate] = [marked, false];
+  for (const name of Object.values(marked.unfit ?? {}).flat()) {
+    const { [name]: _outdated, ...claims } = userClaims(record);
+    const without = await fitted(rules, before, { record, claims }).catch(() => undefined);
+    if (without) record = without;
+    else isOutOfDate = true;
+  }
+  return { record, isOutOfDate };
 }
 
 /**
@@ -97,7 +111,7 @@ export async function save(
       ...proposal,
       record: { ...proposal.record, unfit: stillUnfit },
     });
-    return { record: (stillUnfit && (await withoutUnfit(rules, whole))) ?? whole };
+    return { record: stillUnfit ? (await withoutUnfit(rules, whole)).record : whole };
   } catch (error) {
     if (!hasCode(error, 'invalid_token')) throw error;
     const message = `With the claims from ${SOURCES[source]}, a user does not fit "claims", and so has no roles. The reason:`;
@@ -106,7 +120,6 @@ export async function save(
       (name) => record.unfit?.[source]?.includes(name) || !hasSameValues(user[name], proposal.claims[name]),
     );
     const marked = { ...record, unfit: { ...stillUnfit, [source]: outdated } };
-    const left = await withoutUnfit(rules, marked);
-    return { record: left ?? marked, error, isOutOfDate: !left };
+    return { ...(await withoutUnfit(rules, marked)), error };
   }
 }

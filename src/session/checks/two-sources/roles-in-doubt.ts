@@ -8,8 +8,8 @@ import { hasSameValues } from '../claims/values.js';
 
 /** Tells whether a difference between the two sources matters, by the roles that the app would make of each. */
 
-const CANNOT_TELL =
-  "Userinfo does not give the same roles as the ID token, and Lanyard cannot tell which is up to date. A user's role " +
+export const CANNOT_TELL =
+  "Userinfo does not say the same as the ID token, and Lanyard cannot tell which is up to date. A user's role " +
   'may be missing, or stay after it was taken away. Set claimsFrom to "id_token" or "userinfo", whichever has the roles.';
 
 type Data = Pick<SessionData, 'read'>;

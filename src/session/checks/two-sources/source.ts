@@ -19,7 +19,7 @@ import { isOutage } from '../questions.js';
 import type { ClaimSource } from '../source.js';
 import { type CheckParts, checkByBoth, USERINFO_REFUSES } from './check.js';
 import { afterIdToken, afterUserinfo, differences, type History, inDoubt } from './merge.js';
-import { warnIfRolesDiffer } from './roles-in-doubt.js';
+import { CANNOT_TELL, warnIfRolesDiffer } from './roles-in-doubt.js';
 
 /** Keeps in a session's record what `merge.ts` needs to know of earlier answers. */
 
@@ -42,7 +42,8 @@ function heldIn(record: SessionRecord): Claims {
 
 function keep(saved: Saved, kept: Kept | undefined, held: Claims): Saved {
   const { record } = saved;
-  const bothSources = kept && { ...kept, held: record.unfit && roleClaimsOf(held), stamp: stampOf(record) };
+  if (!kept) return saved;
+  const bothSources = { ...kept, held: record.unfit && roleClaimsOf(held), stamp: stampOf(record) };
   return { ...saved, record: { ...record, bothSources } };
 }
 
@@ -92,6 +93,8 @@ export function twoSources(rules: ClaimRules, parts: CheckParts): ClaimSource {
     };
     const claims = afterUserinfo(held, answer, history);
     const saved = await save(rules, 'userinfo', record, { record, claims }, unfitBesides('userinfo', record));
+    // Rule 3 may have taken a claim that the schema needs.
+    if (saved.error && history.differed.length > 0) rules.warnOnce('roles', CANNOT_TELL);
     await warnIfRolesDiffer(rules, parts.data, saved.record, answer, inDoubt(history));
     const isTaken = !saved.record.unfit?.userinfo;
     const kept = {
