@@ -19,7 +19,10 @@ await build({
     sourcemap: true,
     // Node would scan them at every start. The types and the source maps have them.
     comments: { jsdoc: false },
-    // What several entry points use is in a chunk that they share, so there is one copy of each class.
+    // What several entry points use is in one chunk that they share, so there is one copy of each class.
+    codeSplitting: {
+      groups: [{ name: 'core', minShareCount: 2, test: (id) => !/src.(testing|browser)/.test(id) }],
+    },
     chunkFileNames: 'chunks/[name].js',
   },
 });
