@@ -22,9 +22,11 @@ async function rolesEitherWay(
   answer: Claims,
   names: string[],
 ): Promise<{ ours: unknown[]; theirs: unknown[] }> {
+  const none = { ours: [], theirs: [] };
+  if (!roles || names.length === 0) return none;
   const user = userClaims(record);
   const differing = names.filter((name) => !hasSameValues(user[name], answer[name]));
-  if (!roles || differing.length === 0) return { ours: [], theirs: [] };
+  if (differing.length === 0) return none;
   const appData = await data.read(record.data);
   const rolesOf = async (raw: typeof user): Promise<unknown[]> => {
     // The schema may make the roles from other claims, or fill in a default. It may also require a claim that is gone.
