@@ -1,14 +1,9 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
-import { getRequestListener } from '@hono/node-server';
 import express from 'express';
 import fastify from 'fastify';
-import { Hono } from 'hono';
 import * as forExpress from 'lanyard-oidc/express';
 import * as forFastify from 'lanyard-oidc/fastify';
-import * as forFetch from 'lanyard-oidc/fetch';
-import * as forHono from 'lanyard-oidc/hono';
-import * as forNext from 'lanyard-oidc/next';
 import * as forNode from 'lanyard-oidc/node';
 import { describe, expect, test, vi } from 'vitest';
 import { Browser } from '../support/browser.js';
@@ -16,6 +11,7 @@ import { serve } from '../support/http.js';
 import { eventually, gate, sleep } from '../support/time.js';
 import { down, faultyStore, signedIn, world } from '../support/world.js';
 import { apps, OPTIONS } from './apps.js';
+import { guardedApis } from './guarded-apis.js';
 
 /** Vitest fails the run on an unhandled rejection or an uncaught exception, either of which would end an app. */
 
@@ -112,43 +108,21 @@ describe.each(Object.keys(apps))('%s', (name) => {
   });
 });
 
-const DEMANDS = { clients: 'mock-client' };
-test.each([
-  ['node:http', (client, work) => forNode.requireToken(client, DEMANDS, work)],
-  ['fetch', (client, work) => getRequestListener(forFetch.requireToken(client, DEMANDS, work))],
-  ['Next.js', (client, work) => getRequestListener(forNext.requireToken(client, DEMANDS, work))],
-  [
-    'Hono',
-    (client, work) =>
-      getRequestListener(new Hono().get('/', forHono.requireToken(client, DEMANDS), work).fetch),
-  ],
-  [
-    'Express',
-    (client, work) =>
-      express().get('/', forExpress.requireToken(client, DEMANDS), work).use(forExpress.handleErrors()),
-  ],
-  [
-    'Fastify',
-    async (client, work) =>
-      (
-        await fastify()
-          .setErrorHandler(forFastify.handleErrors())
-          .get('/', { onRequest: forFastify.requireToken(client, DEMANDS) }, work)
-          .ready()
-      ).routing,
-  ],
-])('on %s, behind requireToken alone, an outage is 503 and any other error 500', async (_name, make) => {
-  quietly();
-  const { auth, mock, session } = await signedIn();
-  const token = (await session.accessToken()).reveal();
-  let work = () => auth.client.userinfo(token);
-  const { url } = await serve(await make(auth.client, async () => work()));
-  const status = async () => (await fetch(url, { headers: { authorization: `Bearer ${token}` } })).status;
-  mock.fail('userinfo');
-  expect(await status()).toBe(503);
-  work = down;
-  expect(await status()).toBe(500);
-});
+test.each(guardedApis({ clients: 'mock-client' }))(
+  'on %s, behind requireToken alone, an outage is 503 and any other error 500',
+  async (_name, make) => {
+    quietly();
+    const { auth, mock, session } = await signedIn();
+    const token = (await session.accessToken()).reveal();
+    let work = () => auth.client.userinfo(token);
+    const { url } = await serve(await make(auth.client, async () => work()));
+    const status = async () => (await fetch(url, { headers: { authorization: `Bearer ${token}` } })).status;
+    mock.fail('userinfo');
+    expect(await status()).toBe(503);
+    work = down;
+    expect(await status()).toBe(500);
+  },
+);
 
 test.each([
   ['node:http', (auth, work) => forNode.lanyard(auth, work)],

@@ -1,28 +1,9 @@
-import { getRequestListener } from '@hono/node-server';
-import express from 'express';
-import { Hono } from 'hono';
-import * as forExpress from 'lanyard-oidc/express';
-import * as forFetch from 'lanyard-oidc/fetch';
-import * as forHono from 'lanyard-oidc/hono';
 import { describe, expect, test, vi } from 'vitest';
+import { guardedApis } from '../adapters/guarded-apis.js';
 import { serve } from '../support/http.js';
 import { clientWorld, idClaims } from '../support/world.js';
 
-const DEMANDS = { audience: 'api' };
-
-describe.each([
-  ['fetch', (client, work) => getRequestListener(forFetch.requireToken(client, DEMANDS, work))],
-  [
-    'Hono',
-    (client, work) =>
-      getRequestListener(new Hono().get('/', forHono.requireToken(client, DEMANDS), work).fetch),
-  ],
-  [
-    'Express',
-    (client, work) =>
-      express().get('/', forExpress.requireToken(client, DEMANDS), work).use(forExpress.handleErrors()),
-  ],
-])('an API on %s, whose exchange is refused', (_name, make) => {
+describe.each(guardedApis({ audience: 'api' }))('an API on %s, whose exchange is refused', (_name, make) => {
   async function answerTo(profile, body) {
     const lines = [];
     vi.spyOn(console, 'error').mockImplementation((line) => lines.push(String(line)));
@@ -30,7 +11,7 @@ describe.each([
     const token = await mock.sign(idClaims(mock, { aud: 'api' }), { typ: 'at+jwt' });
     mock.fail('token', { status: 400, body });
     const { url } = await serve(
-      make(client, () => client.onBehalfOf(token, { audience: 'next', apis: [] }).accessToken()),
+      await make(client, () => client.onBehalfOf(token, { audience: 'next', apis: [] }).accessToken()),
     );
     const { status, headers } = await fetch(url, { headers: { authorization: `Bearer ${token}` } });
     return {

@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { rename } from 'node:fs/promises';
 import { join } from 'node:path';
+import { succeed } from '../package/install.js';
 import { ROOT, run } from './command.js';
 import { missing } from './programs.js';
 
@@ -20,14 +21,10 @@ export async function buildRelease(commit = COMMIT) {
   const draft = `${folder}-${process.pid}`;
   rmSync(draft, { recursive: true, force: true });
   mkdirSync(draft, { recursive: true });
-  const succeed = async (command, ...args) => {
-    const { code, output } = await run(command, args, { cwd: command === 'git' ? ROOT : draft });
-    if (code !== 0) throw new Error(output);
-  };
-  await succeed('git', 'archive', '--output', join(draft, 'source.tar'), commit);
-  await succeed('tar', '-xf', 'source.tar');
-  if (existsSync(join(draft, 'build.js'))) await succeed(process.execPath, 'build.js');
-  else await succeed(join(ROOT, 'node_modules/.bin/tsc'), '-p', 'tsconfig.build.json');
+  await succeed('git', ['archive', '--output', join(draft, 'source.tar'), commit]);
+  await succeed('tar', ['-xf', 'source.tar'], { cwd: draft });
+  if (existsSync(join(draft, 'build.js'))) await succeed(process.execPath, ['build.js'], { cwd: draft });
+  else await succeed('node_modules/.bin/tsc', ['-p', join(draft, 'tsconfig.build.json')]);
   // Another test file may have built it meanwhile.
   await rename(draft, folder).catch((error) =>
     existsSync(folder) ? rmSync(draft, { recursive: true }) : Promise.reject(error),
